@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_gym import checks, spaces
-from vmi_gym.dynamics import Dynamics
+from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.errors import InputError, located
-from vmi_gym.rendering import RENDER_FPS, RENDER_MODES, Renderer
+from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES, Renderer
 from vmi_gym.route import RouteLike
 
 

@@ -1,4 +1,4 @@
-"""The largest input that is accepted. `docs/routes.md` lists these for users."""
+"""The largest input that is accepted. `docs/reference/routes.md` lists these for users."""
 
 CUSTOMERS = 5_000
 # With updated information or period accounting, the work grows with customers times legs.

@@ -10,10 +10,10 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from vmi_gym import checks, spaces
-from vmi_gym.dynamics import Dynamics
+from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.env import start_levels
 from vmi_gym.errors import InputError
-from vmi_gym.rendering import RENDER_FPS, RENDER_MODES, Renderer
+from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES, Renderer
 from vmi_gym.route import RouteLike
 
 

@@ -6,9 +6,9 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from vmi_baselines.problem import Problem
-from vmi_baselines.result import Score
-from vmi_baselines.scoring import score
-from vmi_baselines.solver import optimum
+from vmi_baselines.scoring.methods import score
+from vmi_baselines.scoring.score import Score
+from vmi_baselines.solver.iteration import optimum
 from vmi_gym import checks
 from vmi_gym.route import Route, RouteLike
 

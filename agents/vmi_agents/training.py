@@ -28,7 +28,7 @@ from vmi_agents.settings import (
 )
 from vmi_agents.unmasked import learn_a2c, learn_dqn
 from vmi_agents.value import learn_value
-from vmi_baselines.scoring import score
+from vmi_baselines.scoring.methods import score
 from vmi_gym import checks
 from vmi_gym.errors import InputError, TooLargeError
 from vmi_gym.files import PathLike, expanded

@@ -25,7 +25,7 @@ from vmi_baselines.policy import Observations
 from vmi_gym import spaces
 from vmi_gym.compiled import kernel
 from vmi_gym.costs import level_costs
-from vmi_gym.dynamics import Dynamics
+from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.route import Route
 from vmi_gym.spaces import LEVELS, LOAD, STOP
 

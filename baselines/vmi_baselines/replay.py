@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vmi_baselines.policies.registry import BASELINES, baseline
 from vmi_baselines.policy import actor
-from vmi_baselines.registry import BASELINES, baseline
 from vmi_gym import checks
 from vmi_gym.demand import Empirical, NegativeBinomial, Poisson
-from vmi_gym.dynamics import Dynamics
+from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.errors import InputError, TooLargeError, located
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.sales import Sales

@@ -1,10 +1,10 @@
-"""The time for the whole curve of cost against the floor on `default`, and the table of docs/fairness.md."""
+"""The time for the curve of cost against the floor on `default`, and the table of the guide to fairness."""
 
 import time
 from dataclasses import replace
 
 from vmi_baselines.fairness import fair, fair_curve, highest_floor, rotation
-from vmi_baselines.solver import solve
+from vmi_baselines.solver.iteration import solve
 from vmi_gym import Route
 
 

@@ -1,4 +1,4 @@
-"""The figures of docs/long-routes.md. Name the parts to run, or none for all of them.
+"""The figures of docs/guides/long-routes.md. Name the parts to run, or none for all of them.
 
 python scripts/benchmarks/long_routes.py [timing] [short] [fifty] [food-bank] [coverage] [heuristics]
 """
@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from vmi_baselines.bound import price_bound
-from vmi_baselines.registry import BASELINES, baseline
-from vmi_baselines.scoring import score
-from vmi_baselines.simulation import paired_difference
+from vmi_baselines.bounds.price import price_bound
+from vmi_baselines.policies.registry import BASELINES, baseline
+from vmi_baselines.scoring.difference import paired_difference
+from vmi_baselines.scoring.methods import score
 from vmi_gym import Customer, Poisson, Route, TooLargeError
 
 RATIOS = 0.5, 0.75, 1, 1.25

@@ -19,9 +19,9 @@ from typing import Any
 
 import numpy as np
 
-from vmi_baselines.export import sparse_model
-from vmi_baselines.scoring import score
-from vmi_baselines.solver import solve
+from vmi_baselines.scoring.methods import score
+from vmi_baselines.solver.export import sparse_model
+from vmi_baselines.solver.iteration import solve
 from vmi_gym import Customer, NegativeBinomial, Poisson, Route
 
 DISCOUNT, TOLERANCE = 0.99, 1e-6

@@ -10,7 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
-from vmi_baselines.readable import DropTable, short_number
+from vmi_baselines.analysis.drop_tables import DropTable, short_number
 from vmi_cli.plots import figure
 from vmi_gym.files import PathLike
 

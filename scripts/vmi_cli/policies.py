@@ -4,9 +4,9 @@ import importlib.util
 from pathlib import Path
 from typing import Any
 
+from vmi_baselines.policies.registry import BASELINES, resolve
 from vmi_baselines.problem import Problem
-from vmi_baselines.registry import BASELINES, resolve
-from vmi_baselines.solution import Solution
+from vmi_baselines.solver.solution import Solution
 from vmi_gym import InputError, Route, checks
 from vmi_gym.files import expanded
 

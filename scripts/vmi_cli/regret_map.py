@@ -6,7 +6,7 @@ import textwrap
 import numpy as np
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from vmi_baselines.diagnosis import Diagnosis
+from vmi_baselines.analysis.diagnosis import Diagnosis
 from vmi_cli.plots import figure
 from vmi_cli.terminal import percent
 from vmi_gym.files import PathLike

@@ -14,8 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vmi_agents import ALGORITHMS, agent_file, load, train
-from vmi_baselines.scoring import score
-from vmi_baselines.states import observations
+from vmi_baselines.exact.states import observations
+from vmi_baselines.scoring.methods import score
 from vmi_gym import InputError, Route
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "agent-format-1"

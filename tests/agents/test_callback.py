@@ -8,7 +8,7 @@ from stable_baselines3.common.logger import configure
 
 from reference import REFERENCE
 from vmi_agents import ExactGapCallback
-from vmi_baselines.scoring import score
+from vmi_baselines.scoring.methods import score
 from vmi_gym import InputError, Route, TooLargeError
 
 MODELS = {

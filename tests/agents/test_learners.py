@@ -18,9 +18,9 @@ from vmi_agents.run import Run
 from vmi_agents.settings import cost_scale
 from vmi_agents.soap import Soap
 from vmi_agents.value import demand_tails, expected_values, known_rewards
-from vmi_baselines.registry import baseline
-from vmi_baselines.scoring import occupancy, score
-from vmi_baselines.states import observations
+from vmi_baselines import occupancy, score
+from vmi_baselines.exact.states import observations
+from vmi_baselines.policies.registry import baseline
 from vmi_gym import Route, spaces
 
 MIXED = Route.load("mixed")

@@ -12,8 +12,8 @@ from stable_baselines3.common.monitor import Monitor
 
 from reference import REFERENCE
 from vmi_agents import ALGORITHMS, load, train
-from vmi_baselines.scoring import score
-from vmi_baselines.states import observations
+from vmi_baselines.exact.states import observations
+from vmi_baselines.scoring.methods import score
 from vmi_gym import InputError, Route, TooLargeError, spaces
 
 MIXED = Route.load("mixed")

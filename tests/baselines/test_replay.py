@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vmi_baselines.registry import BASELINES, baseline
+from vmi_baselines.policies.registry import BASELINES, baseline
 from vmi_baselines.replay import replay
-from vmi_baselines.scoring import score
+from vmi_baselines.scoring.methods import score
 from vmi_gym import Customer, Empirical, InputError, Poisson, Route, TooLargeError
 from vmi_gym.sales import read_sales
 

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from vmi_baselines.advice import advise
-from vmi_baselines.solver import solve
+from vmi_baselines.analysis.advice import advise
+from vmi_baselines.solver.iteration import solve
 from vmi_gym import Customer, Poisson, Route
 
 AT = "--stop", 1, "--load", 2, "--levels"

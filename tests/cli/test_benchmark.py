@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from vmi_baselines.registry import BASELINES
-from vmi_baselines.scoring import score
-from vmi_baselines.simulation import paired_difference
-from vmi_baselines.solver import solve
+from vmi_baselines.policies.registry import BASELINES
+from vmi_baselines.scoring.difference import paired_difference
+from vmi_baselines.scoring.methods import score
+from vmi_baselines.solver.iteration import solve
 from vmi_cli.benchmarking import pictures
 from vmi_cli.benchmarking.run_files import read_run_file
 from vmi_cli.benchmarking.suites import SUITES
@@ -192,7 +192,7 @@ def test_a_full_disk_leaves_no_part_of_a_run(benchmark, monkeypatch):
 
 
 def test_a_long_route_is_simulated_and_what_does_not_fit_is_skipped(benchmark, monkeypatch):
-    monkeypatch.setattr("vmi_baselines.simulation._STOPS", 3000)
+    monkeypatch.setattr("vmi_baselines.simulation.estimate._STOPS", 3000)
     route = Route.uniform(customers=30, truck=60, storage=6, mean=2, holding=1, shortage=4, penalty=4)
     route.save("long.toml")
     arguments = [

@@ -8,7 +8,7 @@ import pytest
 
 from reference import REFERENCE
 
-DOCS = Path(__file__).parents[2] / "docs" / "paper.md"
+DOCS = Path(__file__).parents[2] / "docs" / "reference" / "paper.md"
 
 
 def test_paper_writes_every_figure_and_the_verdicts_that_the_docs_give(cli):

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from vmi_baselines.readable import drop_tables
+from vmi_baselines.analysis.drop_tables import drop_tables
 from vmi_cli.heat_maps import draw_heat_maps
 from vmi_gym import Customer, Poisson, Route
 

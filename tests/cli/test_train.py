@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from vmi_agents import load
-from vmi_baselines.scoring import score
+from vmi_baselines.scoring.methods import score
 from vmi_gym import Route
 
 
@@ -27,7 +27,7 @@ def test_value_is_labelled_and_an_old_curve_goes(cli):
 
 
 def test_a_route_too_long_to_solve_is_simulated(cli, monkeypatch):
-    monkeypatch.setattr("vmi_baselines.scoring.score", partial(score, runs=4, length=5, warm_up=1))
+    monkeypatch.setattr("vmi_baselines.scoring.methods.score", partial(score, runs=4, length=5, warm_up=1))
     Route.uniform(70, 140, 6, 2, 1, 4, 4).save("long.toml")
     ran = cli("train", "long.toml", "--out", "a", "--steps", 500)
     assert "gap to the lower bound" in ran.out

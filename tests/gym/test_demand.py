@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from vmi_gym import Customer, Empirical, InputError, NegativeBinomial, Poisson, Route
-from vmi_gym.dynamics import Dynamics
+from vmi_gym.engine.dynamics import Dynamics
 
 
 def nbinom(mean, variance):

@@ -6,7 +6,7 @@ from hypothesis import given
 
 from strategies import small_routes
 from vmi_gym import InputError, Route, spaces
-from vmi_gym.dynamics import Dynamics
+from vmi_gym.engine.dynamics import Dynamics
 
 
 @given(small_routes(variants=True))

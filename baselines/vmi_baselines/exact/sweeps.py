@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from vmi_baselines.exact import backward, forward
 from vmi_baselines.exact.lanes import LANES
+from vmi_baselines.exact.states import level_shape
 from vmi_baselines.exact.steps import NOTHING, Step
 from vmi_baselines.exact.threads import share_out, thread_count
 from vmi_baselines.exact.tiles import Group, aligned, exchange, groups_of
-from vmi_baselines.states import level_shape
 from vmi_gym.route import Route
 
 Floats = NDArray[np.float64]

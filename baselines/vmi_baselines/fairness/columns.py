@@ -23,12 +23,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
-from vmi_baselines.evaluation import evaluate
+from vmi_baselines.exact.evaluation import evaluate
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.policy import Policy
 from vmi_baselines.problem import Problem
-from vmi_baselines.solution import Solution
-from vmi_baselines.solver import solve
+from vmi_baselines.solver.iteration import solve
+from vmi_baselines.solver.solution import Solution
 from vmi_gym import limits
 from vmi_gym.route import Route
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from vmi_baselines.evaluation import evaluate
+from vmi_baselines.exact.evaluation import evaluate
 from vmi_baselines.fairness.columns import Floats
 from vmi_baselines.fairness.floor import price_of
 from vmi_baselines.problem import Problem
-from vmi_baselines.solver import solve
+from vmi_baselines.solver.iteration import solve
 from vmi_gym import checks
 from vmi_gym.errors import InputError
 from vmi_gym.memory import large_number

@@ -14,7 +14,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vmi_baselines.evaluation import evaluate, occupancy
+from vmi_baselines.exact.evaluation import evaluate, occupancy
+from vmi_baselines.exact.states import require_room, state_shape
 from vmi_baselines.fairness.columns import (
     COST_TOLERANCE,
     NO_COST,
@@ -26,8 +27,7 @@ from vmi_baselines.fairness.columns import (
 )
 from vmi_baselines.policy import Observations, Policy, RandomisedPolicy
 from vmi_baselines.problem import Problem
-from vmi_baselines.solver import solve
-from vmi_baselines.states import require_room, state_shape
+from vmi_baselines.solver.iteration import solve
 from vmi_gym import spaces
 from vmi_gym.errors import InputError, TooLargeError
 from vmi_gym.spaces import LEVELS, LOAD, STOP

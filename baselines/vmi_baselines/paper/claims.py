@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from vmi_baselines.paper.propositions import Finding
 from vmi_baselines.paper.studies import COST_RATIOS, PENALTIES, RATIOS, STOPS, Axis, Study
-from vmi_baselines.propositions import Finding
 
 _NEAR = 0.01
 _ALIKE = 0.02

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vmi_baselines.policies.registry import baseline
 from vmi_baselines.problem import Problem
-from vmi_baselines.registry import baseline
-from vmi_baselines.scoring import score
-from vmi_baselines.solver import optimum
+from vmi_baselines.scoring.methods import score
+from vmi_baselines.solver.iteration import optimum
 from vmi_gym import Route, checks
 
 STORAGE = 6

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from vmi_baselines.registry import BASELINES
+from vmi_baselines.policies.registry import BASELINES
 from vmi_gym import InputError, Route, checks
 from vmi_gym.errors import located
 from vmi_gym.files import expanded

@@ -16,10 +16,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from vmi_baselines.policies.registry import baseline
 from vmi_baselines.problem import Problem
-from vmi_baselines.registry import baseline
-from vmi_baselines.scoring import score
-from vmi_baselines.solver import optimum
+from vmi_baselines.scoring.methods import score
+from vmi_baselines.solver.iteration import optimum
 from vmi_cli.benchmarking.entrants import imported_function
 from vmi_cli.benchmarking.plan import Run
 from vmi_cli.policies import load_saved

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from vmi_baselines.policies.registry import BASELINES
 from vmi_baselines.policy import require_fit
-from vmi_baselines.registry import BASELINES
 from vmi_cli.benchmarking.entrants import (
     Entrant,
     baseline_entrant,

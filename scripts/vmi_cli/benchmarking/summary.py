@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from vmi_baselines.problem import Problem
-from vmi_baselines.result import Score
-from vmi_baselines.simulation import Difference, paired_difference
+from vmi_baselines.scoring.difference import Difference, paired_difference
+from vmi_baselines.scoring.score import Score
 from vmi_cli.benchmarking.aggregates import bootstrap_interval, interquartile_mean
 from vmi_cli.benchmarking.measuring import Result
 from vmi_cli.benchmarking.plan import Run

@@ -32,8 +32,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Say what to drop at this stop, and what each other drop would cost."""
-    from vmi_baselines.advice import advise
-    from vmi_baselines.solution import Solution
+    from vmi_baselines.analysis.advice import advise
+    from vmi_baselines.solver.solution import Solution
     from vmi_cli.number_lists import whole_numbers
     from vmi_gym import Route
 

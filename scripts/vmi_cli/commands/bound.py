@@ -8,7 +8,7 @@ def command(route: RouteArgument, as_json: Json = False) -> None:
     It comes from a price on the truck's space, and holds for every kind of information. It is close to the
     optimum on long routes and loose on short ones, where `solve` gives the optimum itself.
     """
-    from vmi_baselines.bound import price_bound
+    from vmi_baselines.bounds.price import price_bound
     from vmi_gym import Route
 
     loaded = Route.load(route)

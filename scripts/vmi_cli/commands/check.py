@@ -21,8 +21,8 @@ def command(
 
     A claim that fails is a finding, not an error: the exit code is 0 either way.
     """
+    from vmi_baselines.paper.propositions import check_propositions
     from vmi_baselines.problem import Problem
-    from vmi_baselines.propositions import check_propositions
     from vmi_gym import Route
 
     problem = Problem(Route.load(route), information, cycles, discount)

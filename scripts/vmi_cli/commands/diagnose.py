@@ -20,10 +20,10 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find where a policy loses to the optimum: its costliest mistakes, in words and in pictures."""
-    from vmi_baselines.diagnosis import diagnose
+    from vmi_baselines.analysis.diagnosis import diagnose
+    from vmi_baselines.analysis.drop_tables import drop_tables
     from vmi_baselines.problem import Problem
-    from vmi_baselines.readable import drop_tables
-    from vmi_baselines.solver import optimum
+    from vmi_baselines.solver.iteration import optimum
     from vmi_cli.heat_maps import draw_heat_maps
     from vmi_cli.policies import named_policy
     from vmi_cli.regret_map import draw_regret_map

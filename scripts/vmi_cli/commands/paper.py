@@ -21,8 +21,8 @@ def command(
     measurement.
     """
     from vmi_baselines.paper.claims import figure_claims, structure_claims
+    from vmi_baselines.paper.propositions import check_propositions
     from vmi_baselines.paper.studies import like_routes, paper_studies
-    from vmi_baselines.propositions import check_propositions
     from vmi_cli.exports import require_writable, write_csv
     from vmi_cli.paper.figures import draw_study, file_stem
     from vmi_cli.paper.page import page, tally

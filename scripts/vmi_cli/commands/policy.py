@@ -10,7 +10,7 @@ from vmi_cli.options import Information, Json, PolicyOption, RouteArgument
 from vmi_cli.terminal import progress_bar, report, table
 
 if TYPE_CHECKING:
-    from vmi_baselines.readable import DropTable
+    from vmi_baselines.analysis.drop_tables import DropTable
 
 # More than these cannot be read at a glance, so an even spread of them is shown.
 _STOPS, _LOADS, _LEVELS = 12, 40, 21
@@ -47,8 +47,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Show what a policy does: its order-up-to levels, and heat maps of its drop against load and level."""
+    from vmi_baselines.analysis.drop_tables import drop_tables
     from vmi_baselines.problem import Problem
-    from vmi_baselines.readable import drop_tables
     from vmi_cli.heat_maps import draw_heat_maps
     from vmi_cli.number_lists import whole_numbers
     from vmi_cli.policies import named_policy

@@ -41,7 +41,7 @@ def command(
 
     The rules are fitted on the earlier cycles of the history, and judged on the later ones.
     """
-    from vmi_baselines.registry import BASELINES
+    from vmi_baselines.policies.registry import BASELINES
     from vmi_baselines.replay import replay
     from vmi_gym import InputError, Route
     from vmi_gym.sales import read_sales

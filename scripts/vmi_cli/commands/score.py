@@ -14,7 +14,7 @@ from vmi_cli.options import (
 from vmi_cli.terminal import percent, progress_bar, report, table
 
 if TYPE_CHECKING:
-    from vmi_baselines.result import Score
+    from vmi_baselines.scoring.score import Score
 
 _KEYS = (
     *("cost", "gap", "exact", "fill_rates", "interval", "bound", "optimum", "excess"),
@@ -46,7 +46,7 @@ def command(
     and so an upper limit on the true gap.
     """
     from vmi_baselines.problem import Problem
-    from vmi_baselines.scoring import score
+    from vmi_baselines.scoring.methods import score
     from vmi_cli.policies import named_policy
     from vmi_gym import Route
 

@@ -21,7 +21,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find the optimal cost of a route, with bounds that certify it."""
-    from vmi_baselines.solver import solve
+    from vmi_baselines.solver.iteration import solve
     from vmi_cli.exports import require_writable
 
     if out is not None:

@@ -9,7 +9,7 @@ from vmi_cli.terminal import percent, progress_bar, report, table
 
 if TYPE_CHECKING:
     from vmi_agents import Agent
-    from vmi_baselines.result import Score
+    from vmi_baselines.scoring.score import Score
 
 
 def command(
@@ -46,7 +46,7 @@ def command(
 
     from vmi_agents import ALGORITHMS, train
     from vmi_agents.settings import settings_for
-    from vmi_baselines.scoring import score
+    from vmi_baselines.scoring.methods import score
     from vmi_gym import checks
 
     # Checked here, so that a name such as `seed` is refused as a setting and not taken for an argument.

@@ -11,7 +11,7 @@ from reference import REFERENCE
 from strategies import small_routes
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.fairness import columns, fair, fair_curve, highest_floor
-from vmi_baselines.scoring import score
+from vmi_baselines.scoring.methods import score
 from vmi_gym import Customer, Empirical, InputError, Poisson, Route, TooLargeError
 
 MIXED = Route.load("mixed")

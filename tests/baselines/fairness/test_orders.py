@@ -7,7 +7,7 @@ import pytest
 from explicit import Table
 from reference import REFERENCE
 from vmi_baselines.fairness import rotation, visiting_orders
-from vmi_baselines.scoring import score
+from vmi_baselines.scoring.methods import score
 from vmi_gym import Customer, InputError, Poisson, Route, TooLargeError
 
 MIXED = Route.load("mixed")

@@ -7,9 +7,9 @@ import pytest
 
 from explicit import Table
 from vmi_baselines.fairness import fair, stationary
-from vmi_baselines.scoring import score
+from vmi_baselines.scoring.methods import score
 from vmi_gym import Customer, Empirical, InputError, Poisson, Route, TooLargeError, spaces
-from vmi_gym.dynamics import Dynamics
+from vmi_gym.engine.dynamics import Dynamics
 
 
 def fixed(units, storage, holding=1, shortage=1, initial=0):

@@ -1,0 +1,41 @@
+"""A policy's cost, broken into its parts. Exact evaluation and simulation both give one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmi_baselines.problem import Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Breakdown:
+    """The parts of a policy's cost under the problem's objective, and the service that it gives.
+
+    Attributes:
+        customer_holding, customer_shortage: Each customer's part of the cost.
+        penalty: The part paid on loads that return to the depot.
+        terminal: The part paid on the levels at the end of a finite horizon.
+        fill_rates: Each customer's demand met ÷ demand, weighted over time as the cost is.
+        clipped: The share of decisions in which the policy asked for an infeasible drop.
+    """
+
+    problem: Problem
+    customer_holding: NDArray[np.float64]
+    customer_shortage: NDArray[np.float64]
+    penalty: float
+    terminal: float
+    fill_rates: NDArray[np.float64]
+    clipped: float
+
+    @property
+    def holding(self) -> float:
+        return float(self.customer_holding.sum())
+
+    @property
+    def shortage(self) -> float:
+        return float(self.customer_shortage.sum())
+
+    @property
+    def cost(self) -> float:
+        return self.holding + self.shortage + self.penalty + self.terminal

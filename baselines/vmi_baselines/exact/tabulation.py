@@ -1,0 +1,131 @@
+"""Asking a policy once for its answer in every state."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmi_baselines.exact import tables
+from vmi_baselines.exact.lanes import LANES
+from vmi_baselines.exact.states import require_room
+from vmi_baselines.policy import (
+    Observations,
+    Policy,
+    actor,
+    drop_chances,
+    is_randomised,
+    possible_drops,
+    require_fit,
+)
+from vmi_gym import spaces
+from vmi_gym.errors import InputError
+from vmi_gym.route import Route, RouteLike
+
+
+class TablePolicy(Policy):
+    """A stored drop for every state."""
+
+    def __init__(self, route: Route, by_stop: Sequence[NDArray[Any]]) -> None:
+        super().__init__(route)
+        self._by_stop = by_stop
+
+    def drops(self, obs: Observations) -> NDArray[np.int64]:
+        drops, obs = np.empty(len(obs), np.int64), np.ascontiguousarray(obs)
+        for stop in np.flatnonzero(np.bincount(obs[:, spaces.STOP])).tolist():
+            tables.look_up(self.route, stop, self._by_stop[stop], obs, drops)
+        return drops
+
+
+class HorizonPolicy(Policy):
+    """A policy that depends on the cycles left, which it reads from the last column of an observation."""
+
+    def __init__(self, route: Route, cycles: int, table_at: Any) -> None:
+        super().__init__(route)
+        self.cycles, self._table_at = cycles, table_at
+
+    def at(self, cycles_left: int) -> TablePolicy:
+        """The policy of the cycle that starts with this many left."""
+        return self._table_at(cycles_left)
+
+    def drops(self, obs: Observations) -> NDArray[np.int64]:
+        drops, left = np.empty(len(obs), np.int64), cycles_left(self.route, self.cycles, obs)
+        for count in np.unique(left).tolist():
+            drops[left == count] = self.at(count).drops(obs[left == count])
+        return drops
+
+
+def cycles_left(route: Route, cycles: int, obs: Observations) -> NDArray[np.int64]:
+    """The last column, checked. The observation that ends an episode, with 0, is answered as with 1."""
+    if obs.shape[1] == spaces.LEVELS + route.stops:
+        raise InputError(
+            f"this is the solution for {cycles} cycles, but the observation has no cycles left: add them as "
+            "its last entry, as VMIAllocFinite-v0 does, or give cycles when scoring"
+        )
+    left = obs[:, -1]
+    for wrong in left[(left < 0) | (left > cycles)]:
+        raise InputError(f"cycles left is {wrong}: give 1 to {cycles}, or solve for more cycles")
+    return np.maximum(left, 1)
+
+
+def tabulate(policy: Any, route: RouteLike) -> TablePolicy:
+    """A deterministic policy as a table, which is quick to ask and to score."""
+    route = Route.load(route)
+    if is_randomised(policy):
+        raise InputError("the policy is randomised, so it has no one drop for each state: use it as it is")
+    require_room(route, lambda: tables.drop_table_bytes(route, [route.truck + 1] * route.stops), "tabulating")
+    return TablePolicy(route, policy_tables(policy, route, [route.truck + 1] * route.stops))
+
+
+def policy_table_bytes(policy: Any, route: Route, rows: Sequence[int]) -> int:
+    """What `policy_tables` allocates."""
+    if is_randomised(policy):
+        shapes = tables.table_shapes(route, rows)
+        return sum(
+            8 * LANES * math.prod(shape) * _drop_count(policy, route, stop)
+            for stop, shape in enumerate(shapes)
+        )
+    return 0 if isinstance(policy, TablePolicy) else tables.drop_table_bytes(route, rows)
+
+
+def policy_tables(
+    policy: Any, route: Route, rows: Sequence[int], cycles_left: int | None = None
+) -> Sequence[NDArray[Any]]:
+    """The tables that the forward sweep reads, for the first `rows[stop]` values of the units delivered."""
+    require_fit(policy, route)
+    if isinstance(policy, HorizonPolicy) and cycles_left is not None and cycles_left <= policy.cycles:
+        policy = policy.at(cycles_left)
+    if isinstance(policy, TablePolicy):
+        return policy._by_stop
+    if is_randomised(policy):
+        return [_chances(policy, route, stop, rows, cycles_left) for stop in range(route.stops)]
+    act, offset = actor(policy, route), spaces.action_offset(route)
+    by_stop = tables.drop_tables(route, rows)
+    for stop, table in enumerate(by_stop):
+        # One past the storage is as infeasible as any greater drop, and fits the table.
+        reach = route.storages[stop] + 1
+        for obs, places, lanes in tables.batches(route, stop, rows[stop], cycles_left):
+            table.reshape(-1, LANES)[places, lanes] = (
+                np.clip(act(obs), offset - reach, offset + reach) - offset
+            )
+    return by_stop
+
+
+def _drop_count(policy: Any, route: Route, stop: int) -> int:
+    """The drops from 0, or with pickups from one below minus the storage, to one above the storage."""
+    reach = route.storages[stop] + 1
+    return reach * bool(possible_drops(policy, route)[0] < 0) + reach + 1
+
+
+def _chances(
+    policy: Any, route: Route, stop: int, rows: Sequence[int], cycles_left: int | None
+) -> NDArray[np.float64]:
+    count, reach = _drop_count(policy, route, stop), route.storages[stop] + 1
+    columns = np.clip(possible_drops(policy, route), -reach, reach) + count - 1 - reach
+    starts = np.flatnonzero(np.diff(columns, prepend=-1))
+    table = np.zeros((*tables.table_shapes(route, rows)[stop], count, LANES))
+    for obs, places, lanes in tables.batches(route, stop, rows[stop], cycles_left):
+        merged = np.add.reduceat(drop_chances(policy, route, obs), starts, axis=1)
+        table.reshape(-1, count, LANES)[places, columns[0] : columns[-1] + 1, lanes] = merged
+    return table

@@ -1,0 +1,1 @@
+"""Every baseline, and the registry that knows them by name."""

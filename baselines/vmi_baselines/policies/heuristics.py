@@ -1,0 +1,146 @@
+"""The paper's two heuristics. Each stop solves a short route on which the other customers are pooled."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmi_baselines.exact.states import observations
+from vmi_baselines.policy import Observations, Policy
+from vmi_baselines.solver.iteration import solve
+from vmi_gym import limits
+from vmi_gym.compiled import kernel
+from vmi_gym.demand import Empirical
+from vmi_gym.errors import TooLargeError
+from vmi_gym.memory import large_number, require_memory
+from vmi_gym.route import Customer, Route, RouteLike
+from vmi_gym.spaces import LEVELS, LOAD, STOP
+
+# The most `_work` that a heuristic takes on: about a minute of one core.
+WORK_LIMIT = 3e12
+# Tight enough to tell a tie between two drops from a difference.
+_TOLERANCE = 1e-11
+_BATCH = 2**18
+_FIX = "use look-ahead, which takes a route of any length"
+
+
+class _Pooling(Policy):
+    name: ClassVar[str]
+    pools_earlier: ClassVar[bool]
+
+    def __init__(self, route: RouteLike) -> None:
+        super().__init__(route)
+        route = self.route
+        sizes = self._table_sizes()
+        self._table = np.empty(sum(sizes), np.int16)
+        # For each stop: where its part of the table starts, and the steps in it of the load, the earlier
+        # stock, the own level and the later stock.
+        self._layout = np.zeros((route.stops, 5), np.int64)
+        earlier = _running_pools(route.customers[:-2] if self.pools_earlier else [])
+        later = _running_pools(route.customers[:0:-1])[::-1]
+        start = 0
+        for stop, (customer, size) in enumerate(zip(route.customers, sizes, strict=True)):
+            before, after = [earlier[stop - 1]] if self._has_earlier(stop) else [], later[stop : stop + 1]
+            short = Route(route.truck, route.penalty, [*before, customer, *after])
+            policy = solve(short, tolerance=_TOLERANCE).policy
+            for first in range(0, size, _BATCH):
+                obs = observations(short, len(before), first, first + _BATCH)
+                self._table[start + first : start + first + len(obs)] = policy.drops(obs)
+            own_step = after[0].storage + 1 if after else 1
+            earlier_step = own_step * (customer.storage + 1) * len(before)
+            self._layout[stop] = start, size // (route.truck + 1), earlier_step, own_step, 1
+            start += size
+
+    def drops(self, obs: Observations) -> NDArray[np.int64]:
+        return _read(self._layout, self._table, obs)
+
+    def _has_earlier(self, stop: int) -> bool:
+        return self.pools_earlier and 0 < stop < self.route.stops - 1
+
+    def _table_sizes(self) -> list[int]:
+        """Each short route's states at one stop. What is too large is refused here, before any is solved."""
+        route, sizes, work = self.route, [], 0.0
+        storages, means = np.array(route.storages), route.mean_demands
+        for stop in range(route.stops):
+            groups = slice(stop, stop + 1), slice(stop + 1, None), slice(stop * self._has_earlier(stop))
+            pools = [(int(storages[each].sum()), means[each].sum()) for each in groups if len(means[each])]
+            if (widest := max(pools)[0]) > limits.STORAGE:
+                raise TooLargeError(
+                    f"{self.name} would pool customers into one with a storage of {widest:,}, over the limit "
+                    f"of {limits.STORAGE:,}: {_FIX}"
+                )
+            sizes.append((route.truck + 1) * math.prod(storage + 1 for storage, _ in pools))
+            work += _work(route.truck, pools)
+        if work > WORK_LIMIT:
+            raise TooLargeError(
+                f"{self.name} would have to solve {route.stops:,} pooled routes of up to "
+                f"{large_number(max(sizes))} states a stop, which is past its limit of about a minute's "
+                f"work: {_FIX}"
+            )
+        require_memory(2 * sum(sizes), f"{self.name} on this route", _FIX)
+        return sizes
+
+
+class Heuristic1(_Pooling):
+    """Each stop solves the route of itself and all later customers, pooled."""
+
+    name, pools_earlier = "heuristic-1", False
+
+
+class Heuristic2(_Pooling):
+    """Each stop solves the route of all earlier customers pooled, itself, and all later ones pooled."""
+
+    name, pools_earlier = "heuristic-2", True
+
+
+def _work(truck: int, pools: Sequence[tuple[int, float]]) -> float:
+    """A rough measure of the time to solve a route of customers with these storages and mean demands.
+
+    Its terms are fitted to measured solves. A short axis takes as long as a full vector of the processor, a
+    state takes longer the wider the shelves, and the sweeps grow with the cycles that a full shelf lasts.
+    """
+    (own, _), *others = pools
+    states = max(truck + 1, 16) * max(own + 1, 8) * math.prod(storage + 1 for storage, _ in others)
+    sweeps = min(5 * max(1, *(storage / mean for storage, mean in pools)), 200)
+    return states * (1000 + sum(storage for storage, _ in pools)) * sweeps
+
+
+def _running_pools(customers: Sequence[Customer]) -> list[Customer]:
+    """The first customer, the first two as one, and so on.
+
+    Demand beyond a pool's storage is lost whatever is dropped, so it is cut off there. That moves every cost
+    by one constant and changes no drop, and it keeps a pool's demand within the limits.
+    """
+    most = max(1, sum(customer.storage for customer in customers))
+    pools, pmf = [], np.ones(1)
+    storage, mean, holding, shortage = 0, 0.0, 0.0, 0.0
+    for customer in customers:
+        storage += customer.storage
+        mean += customer.demand.mean
+        weight = customer.demand.mean / mean
+        holding += weight * (customer.holding - holding)
+        shortage += weight * (customer.shortage - shortage)
+        pmf = _capped(np.convolve(pmf, _capped(customer.demand.probabilities(), most)), most)
+        pools.append(
+            Customer(storage, Empirical(pmf=_capped(pmf, max(storage, 1)).tolist()), holding, shortage)
+        )
+    return pools
+
+
+def _capped(pmf: NDArray[np.float64], most: int) -> NDArray[np.float64]:
+    """The distribution of min(D, most)."""
+    return np.append(pmf[:most], pmf[most:].sum())
+
+
+@kernel
+def _read(layout: Any, table: Any, obs: Any) -> Any:
+    drops = np.empty(len(obs), np.int64)
+    for row in range(len(obs)):
+        stop = obs[row, STOP]
+        place = layout[stop, 0] + layout[stop, 1] * obs[row, LOAD]
+        for customer in range(len(layout)):
+            place += layout[stop, 3 + (customer > stop) - (customer < stop)] * obs[row, LEVELS + customer]
+        drops[row] = table[place]
+    return drops

@@ -1,0 +1,86 @@
+"""The `look-ahead` policy: `single-cycle`, with a value on the stock that a cycle leaves over."""
+
+import warnings
+from functools import cache, lru_cache, partial
+
+from vmi_baselines.bounds.one_customer import level_values
+from vmi_baselines.bounds.price import price_bound
+from vmi_baselines.policies.backward_pass import BackwardPass, pass_work
+from vmi_baselines.policies.rules import plain
+from vmi_baselines.problem import Problem
+from vmi_baselines.simulation.runs import TUNING, Runs, generator
+from vmi_gym import checks, limits
+from vmi_gym.route import Route, RouteLike
+
+# The search tries the bound's price and these steps from it, as shares of the highest price worth trying.
+_FIRST_STEPS = (-1 / 4, 0, 1 / 64, 1 / 16, 1 / 4)
+_HALVINGS = 5
+# Each price is tried for this many cycles after a warm-up, on as many runs as the work of a cycle allows.
+_WARM_UP, _CYCLES = 30, 70
+_MOST_RUNS, _WORK = 1024, 10_000_000
+# One step of one run, in multiplications of the backward pass.
+_STEP_WORK = 2000
+# Past this work for one cycle, the search would take more than about five minutes.
+_SEARCH_LIMIT = 10**9
+
+
+class LookAhead(BackwardPass):
+    """Optimal for the rest of this cycle, with each customer's leftover stock valued as if it stood alone.
+
+    `price` is what a unit of the truck's space is taken to be worth in later cycles. Left out, it is the one
+    that costs least in simulation; that search is seeded, so a route always gets the same policy.
+    """
+
+    def __init__(self, route: RouteLike, price: float | None = None) -> None:
+        route = Route.load(route)
+        base, work = plain(route), pass_work(route)
+        if price is None and work > _SEARCH_LIMIT:
+            price = price_bound(base).price
+            warnings.warn(
+                "the route is too large to search for look-ahead's price, so it is the bound's, "
+                f"{price:.6g}: count in a coarser unit to have it searched for",
+                stacklevel=2,
+            )
+        self.price = _best_price(base) if price is None else checks.number("price", price, 2 * limits.COST)
+        super().__init__(route, level_values(base, self.price))
+
+    def __repr__(self) -> str:
+        return f"LookAhead({self.route}; price {self.price:.6g})"
+
+
+@lru_cache(maxsize=64)
+def _best_price(route: Route) -> float:
+    """Try a few prices around the bound's, then keep halving the steps on both sides of the best so far.
+
+    The cost is a staircase in the price, with wide flat steps, so a search by slopes or parabolas stalls.
+    """
+    start = price_bound(route).price
+    # From this price on, no customer that stood alone would stock anything.
+    highest = route.penalty + max(customer.shortage for customer in route.customers)
+    trial = cache(partial(_trial_cost, route, start - route.penalty))
+    prices = {min(max(start + step * highest, 0.0), highest) for step in _FIRST_STEPS}
+
+    def best() -> float:
+        return min(prices, key=lambda price: (trial(price), abs(price - start)))
+
+    for _ in range(_HALVINGS):
+        centre = best()
+        below = max((price for price in prices if price < centre), default=0.0)
+        above = min((price for price in prices if price > centre), default=highest)
+        prices |= {(below + centre) / 2, (centre + above) / 2}
+    return best()
+
+
+def _trial_cost(route: Route, unit_value: float, price: float) -> float:
+    """The simulated cost at `price`. Every price meets the same demand, which no score meets.
+
+    Stock that a run gains is credited at `unit_value`, so that a short run does not favour the price that
+    happens to end it with the fullest shelves, or the emptiest.
+    """
+    count = min(max(_WORK // (pass_work(route) + _STEP_WORK * route.stops), 1), _MOST_RUNS)
+    runs = Runs(LookAhead(route, price).drops, Problem(route), count, generator(TUNING, 0))
+    for _ in range(_WARM_UP):
+        opening = runs.cycle()
+    cycles = [runs.cycle() for _ in range(_CYCLES)]
+    gained = cycles[-1].levels.sum() - opening.levels.sum()
+    return float(sum(cycle.costs.sum() for cycle in cycles) - unit_value * gained)

@@ -1,0 +1,1 @@
+"""The exact optimum: `solve`, the `Solution` and its file, and the export to explicit matrices."""

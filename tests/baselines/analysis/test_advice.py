@@ -1,0 +1,60 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from explicit import Table
+from vmi_baselines.analysis.advice import advise
+from vmi_baselines.policies.registry import baseline
+from vmi_baselines.solver.iteration import solve
+from vmi_gym import InputError, Route, TooLargeError
+
+LONG = Route.uniform(customers=40, truck=4, storage=2, mean=0.1, holding=1, shortage=20, penalty=1)
+
+
+@pytest.mark.parametrize("pickups", [False, True])
+def test_exact_extra_costs_are_those_of_a_long_horizon(pickups):
+    route = replace(Route.load("mixed"), pickups=pickups)
+    table = Table(route)
+    pairs = table.owner == table.index[2, 1, 3, 1, 0]
+    values, drops = table.pair_values(300)[pairs], np.array(table.pairs)[pairs, 1]
+    advice = advise(route, stop=1, load=2, levels=[3, 1, 0])
+    assert advice.exact and advice.drop == drops[values.argmin()]
+    assert advice.drops.tolist() == drops.tolist() == list(range(-pickups, 3))
+    assert advice.extra_cost == pytest.approx(values - values.min(), abs=1e-6)
+
+
+def test_look_ahead_estimates_are_exact_where_the_truck_is_never_short():
+    route = replace(Route.load("mixed"), truck=9, penalty=0.5)
+    exact, estimate = (advise(route, 1, 7, [3, 0, 1], exact=exact) for exact in (True, False))
+    assert estimate.method == "look-ahead" and "look-ahead" in str(estimate)
+    assert estimate.extra_cost == pytest.approx(exact.extra_cost, abs=1e-6)
+
+
+def test_a_long_route_is_advised_by_look_ahead():
+    levels = [k % 2 for k in range(40)]
+    advice = advise(LONG, 36, 3, levels)
+    assert not advice.exact and advice.drops.tolist() == [0, 1, 2]
+    assert advice.drop == baseline("look-ahead", LONG)([3, 36, *levels]) == advice.extra_cost.argmin()
+    with pytest.raises(TooLargeError):
+        advise(LONG, 36, 3, levels, exact=True)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"stop": 3}, "stop is 3.*give 2 or less"),
+        ({"load": 5}, "load is 5.*give 4 or less"),
+        ({"levels": [0, 0]}, "levels has 2 entries, but the route has 3"),
+        ({"levels": [0, 5, 0]}, "the level at stop 1 is 5"),
+        ({"levels": [0, 0.5, 0]}, "not a whole number"),
+        ({"levels": "0,0,0"}, "not a list"),
+        ({"exact": "yes"}, "exact is 'yes'"),
+        ({"solution": "mixed.safetensors"}, "solution is 'mixed.safetensors'"),
+        ({"solution": solve("mixed", cycles=2)}, "solution is for the total cost over 2 cycles"),
+        ({"solution": solve("mixed"), "exact": False}, "no use for a solution"),
+    ],
+)
+def test_wrong_arguments(changes, message):
+    with pytest.raises(InputError, match=message):
+        advise("mixed", **{"stop": 0, "load": 4, "levels": [0, 0, 0]} | changes)

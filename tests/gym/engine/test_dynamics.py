@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from explicit import Table
+from strategies import small_routes
+from vmi_gym import Customer, InputError, Poisson, Route, spaces
+from vmi_gym.engine.dynamics import CLIPPED, Dynamics
+from vmi_gym.information import INFORMATION
+
+
+def stepped(dynamics, actions, demand=None):
+    outcome = dynamics.new_outcome()
+    dynamics.step(np.array(actions), outcome, demand=None if demand is None else np.array(demand))
+    return outcome
+
+
+@pytest.mark.parametrize("information", INFORMATION)
+@settings(max_examples=8)
+@given(data=st.data())
+def test_every_transition_is_the_papers(information, data):
+    divisible = information == "updated" or data.draw(st.booleans())
+    route = data.draw(small_routes(storage=2, truck=3, divisible=divisible, variants=True))
+    table, repeats = Table(route, information), 400
+    pairs = np.repeat(np.arange(len(table.pairs)), repeats)
+    dynamics = Dynamics(route, len(pairs), information=information)
+    dynamics.state[:] = np.array(table.states)[table.owner[pairs]]
+    outcome = stepped(dynamics, np.array(table.pairs)[pairs, 1] + spaces.action_offset(route))
+
+    assert not outcome.flags[CLIPPED].any()
+    np.testing.assert_allclose(-outcome.rewards, table.costs[pairs], atol=1e-10)
+    chances = table.moves.toarray()
+    seen = np.zeros_like(chances)
+    np.add.at(seen, (pairs, np.ravel_multi_index(outcome.obs.T, spaces.observation_space(route).nvec)), 1)
+    assert not seen[chances == 0].any()
+    # Five standard errors of the most variable share.
+    assert np.abs(seen / repeats - chances).max() < 5 * 0.5 / np.sqrt(repeats)
+
+
+@pytest.mark.parametrize("accounting", ["cycle", "period"])
+@pytest.mark.parametrize("information", INFORMATION)
+def test_the_realised_reward_reveals_nothing_early(information, accounting):
+    """With holding as the only cost, a reward is about the level that has just been seen, and no other."""
+    route = Route.uniform(3, 9, 3, mean=1, holding=1, shortage=0, penalty=0, accounting=accounting)
+    dynamics = Dynamics(route, 4000, information=information, reward="realised")
+    for step in range(7):
+        outcome = stepped(dynamics, np.full(4000, 3))
+        if step < 2:
+            assert not outcome.rewards.any()
+        elif accounting == "cycle":
+            assert (-outcome.rewards == spaces.own_levels(outcome.obs)).all()
+        else:
+            # The path between two visits is not seen, but it is over, and ends at the level that is.
+            assert (-outcome.rewards >= spaces.own_levels(outcome.obs) - 1e-12).all()
+    # Nor does a reward foretell the next level to be seen.
+    following = stepped(dynamics, np.full(4000, 3))
+    assert abs(np.corrcoef(outcome.rewards, spaces.own_levels(following.obs))[0, 1]) < 4 / np.sqrt(4000)
+
+
+def test_a_shortage_is_paid_on_the_next_arrival():
+    dynamics = Dynamics(Route.uniform(3, 9, 3, 1, holding=1, shortage=10, penalty=0), reward="realised")
+    # The first two demands fall before any visit, and are charged to none.
+    demands = [[0, 5, 0], [0, 0, 5], [4, 0, 0], [0, 1, 0], [0, 0, 6]]
+    assert [stepped(dynamics, [3], [demand]).rewards[0] for demand in demands] == [0, 0, -10, -2, -30]
+
+
+@pytest.mark.parametrize("information", INFORMATION)
+def test_period_accounting_takes_the_legs_in_order_from_the_customer(information):
+    """Stock lasts a quarter of a cycle, so only the customer that a short leg leaves is seen to hold any."""
+    route = Route(
+        1000, 0, [Customer(500, Poisson(2000), 1, 0, travel=t) for t in (1, 9)], accounting="period"
+    )
+    dynamics = Dynamics(route, 1000, information=information, reward="realised")
+    paid = [-stepped(dynamics, [500] * 1000).rewards.mean() for _ in range(3)]
+    assert paid == pytest.approx([0, 0.1 * (500 - 200), 0], abs=0.2)
+
+
+def test_a_given_demand_is_refused_under_period_accounting():
+    with pytest.raises(InputError, match="leg by leg"):
+        stepped(Dynamics(Route.uniform(2, 9, 9, 1, 1, 1, 1, accounting="period")), [0], [[1, 1]])
+
+
+def test_demand_does_not_depend_on_the_drops():
+    route = Route.uniform(2, 50, 1000, 2, 1, 1, 1)
+    totals = []
+    for drop in (0, 3):
+        dynamics = Dynamics(route, 20)
+        dynamics.seed_each(range(20))
+        dynamics.restart(slice(None), [500, 500])
+        totals.append([stepped(dynamics, [drop] * 20) for _ in range(20)][-1].obs[:, 2:] - 10 * drop)
+    assert (totals[0] == totals[1]).all()
+    assert totals[0].std() > 2
+
+
+def test_neighbouring_seeds_and_steps_are_uncorrelated():
+    dynamics = Dynamics(Route.uniform(1, 100, 100, 20, 1, 1, 1), 1000)
+    dynamics.seed_each(range(1000))
+    levels = np.array([stepped(dynamics, [100] * 1000).obs[:, 2] for _ in range(50)])
+    for one, other in [
+        (levels[1:], levels[:-1]),
+        (levels[:, 1:], levels[:, :-1]),
+        (levels[1:, :-1], levels[:-1, 1:]),
+    ]:
+        assert abs(np.corrcoef(one.ravel(), other.ravel())[0, 1]) < 4 / np.sqrt(one.size)

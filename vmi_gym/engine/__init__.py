@@ -1,0 +1,1 @@
+"""The compiled step that every environment and simulation runs, and the tables that it reads."""

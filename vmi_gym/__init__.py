@@ -3,7 +3,9 @@
 import gymnasium
 
 from vmi_gym.demand import Demand, Empirical, NegativeBinomial, Poisson
+from vmi_gym.depot import Depot
 from vmi_gym.errors import InputError, MissingExtraError, TooLargeError
+from vmi_gym.layout import Layout
 from vmi_gym.route import Customer, Route
 from vmi_gym.route_file import built_in_routes
 from vmi_gym.wrappers import RLlibObservation, TianshouObservation
@@ -11,8 +13,10 @@ from vmi_gym.wrappers import RLlibObservation, TianshouObservation
 __all__ = [
     "Customer",
     "Demand",
+    "Depot",
     "Empirical",
     "InputError",
+    "Layout",
     "MissingExtraError",
     "NegativeBinomial",
     "Poisson",

@@ -1,4 +1,4 @@
-"""Checks of single values. Each returns the value in its plain Python form, or raises `InputError`."""
+"""Checks of values. Each returns the value in its plain form, or raises `InputError`."""
 
 import difflib
 import math
@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping, Set
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from vmi_gym.errors import InputError
 
@@ -57,6 +58,19 @@ def whole(field: str, value: Any, most: float = math.inf, least: int = 0) -> int
         low = math.floor(value)
         raise InputError(f"{field} is {value}, which is not a whole number: give {low} or {low + 1}")
     return int(value)
+
+
+def whole_array(field: str, values: ArrayLike) -> NDArray[np.int64]:
+    """Whole numbers as an integer array. Floats such as 2.0, which networks and buffers give, count."""
+    try:
+        array = np.asarray(values)
+    except (ValueError, TypeError):
+        array = np.array(None)
+    if array.dtype.kind in "iub" or (
+        array.dtype.kind == "f" and (np.abs(array) < 2.0**62).all() and (array == np.rint(array)).all()
+    ):
+        return array.astype(np.int64, copy=False)
+    raise InputError(f"{field} is {shown(values)}: give whole numbers")
 
 
 def flag(field: str, value: Any) -> bool:

@@ -34,6 +34,14 @@ class Demand(ABC):
             "route: give it as a Poisson mean, or as a mean and a variance"
         )
 
+    def in_cases(self, units: int) -> "Demand":
+        """Return the demand in cases of `units`. A part of a case counts as one with that probability."""
+        chances = self.probabilities()
+        cases, rest = np.divmod(np.arange(len(chances)), units)
+        rounded_up = chances * rest / units
+        pmf = np.bincount(np.append(cases, cases + 1), np.append(chances - rounded_up, rounded_up))
+        return Empirical(pmf=np.trim_zeros(pmf, "b").tolist())
+
     def reach(self) -> int:
         """The least power of 2 that demand stays under."""
         size = 1
@@ -157,4 +165,5 @@ class Empirical(Demand):
         return tail[np.searchsorted(listed, units, side="right")]
 
     def __repr__(self) -> str:
-        return f"Empirical(pmf={self.pmf})" if self.history is None else f"Empirical(history={self.history})"
+        field = "pmf" if self.history is None else "history"
+        return f"Empirical({field}={checks.shown(getattr(self, field))})"

@@ -5,6 +5,8 @@ CUSTOMERS = 5_000
 CUSTOMERS_BY_LEG = 500
 STORAGE = 10_000
 TRUCK = 1_000_000
+DEPOT_STORAGE = 100_000
+LEAD_TIME = 52
 MEAN_DEMAND = 10_000
 # The most that one cycle's demand can be; a fitted distribution may pass it with probability under 1e-16.
 DEMAND = 1_000_000

@@ -13,6 +13,7 @@ from vmi_gym.errors import TooLargeError
 _SMALL = 16 * 2**20
 # Left for the compiler, thread stacks and small arrays.
 _RESERVE = 256 * 2**20
+ROOT_GROUP, OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 # For control groups 2 and 1: the folder, the limit, the use, and the prefix of its statistics.
 _CGROUPS = (
     ("", "memory.max", "memory.current", ""),
@@ -20,16 +21,19 @@ _CGROUPS = (
 )
 
 
-def container_room(
-    root: Path = Path("/sys/fs/cgroup"), own: Path = Path("/proc/self/cgroup")
-) -> Iterator[int]:
-    """The bytes left under each control group that holds this process: a container's, or a Slurm job's."""
+def control_groups(own: Path) -> set[Path]:
+    """The control groups that hold this process, with those above them: a container's, or a Slurm job's."""
     groups = {Path()}
     with suppress(OSError):
         for line in own.read_text().splitlines():
             group = Path(line.split(":", 2)[-1].lstrip("/"))
             groups |= {group, *group.parents}
-    for group in groups:
+    return groups
+
+
+def container_room(root: Path = ROOT_GROUP, own: Path = OWN_GROUPS) -> Iterator[int]:
+    """The bytes left under each control group that holds this process."""
+    for group in control_groups(own):
         for controller, limit, used, prefix in _CGROUPS:
             folder = root / controller / group
             # A missing file or the word "max" means no limit here.

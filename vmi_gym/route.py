@@ -2,17 +2,20 @@
 
 import math
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vmi_gym import checks, limits
 from vmi_gym.demand import Demand, Poisson
+from vmi_gym.depot import Depot
 from vmi_gym.errors import InputError, located
 from vmi_gym.files import PathLike
+from vmi_gym.layout import Layout
 
 ACCOUNTING = ("cycle", "period")
 
@@ -71,7 +74,7 @@ def _check_name(name: object) -> None:
         raise InputError(f"name is {checks.shown(name)}, which holds a control character: remove it")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Route:
     """A truck and the customers that it visits, in order. Immutable, hashable and checked when made.
 
@@ -82,6 +85,8 @@ class Route:
         pickups: Whether the truck may also take stock away from a customer.
         accounting: "cycle" charges holding on what is left after a cycle's demand. "period" charges it on
             what is left after each leg, weighted by the legs' shares.
+        depot: The stock that the truck is loaded from, and that must be ordered. Without one, the truck
+            starts every cycle full.
     """
 
     truck: int
@@ -90,6 +95,7 @@ class Route:
     _: KW_ONLY
     pickups: bool = False
     accounting: str = "cycle"
+    depot: Depot | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "truck", checks.whole("truck", self.truck, limits.TRUCK))
@@ -104,6 +110,22 @@ class Route:
             raise InputError("travel is 0 on every leg: give at least one leg a length")
         if self.accounting == "period":
             self.require_shares("accounting is 'period'")
+        if self.depot is not None:
+            self._check_depot()
+
+    def _check_depot(self) -> None:
+        if not isinstance(self.depot, Depot):
+            raise InputError(f"depot is {checks.shown(self.depot)}: give a Depot, or leave it out")
+        if self.pickups:
+            raise InputError(
+                "pickups are on, but what they bring home could overfill the depot: "
+                "leave out the pickups or the depot"
+            )
+        if not self.truck or not any(self.storages):
+            raise InputError(
+                f"{'every storage' if self.truck else 'truck'} is 0, so no stock could leave the depot and "
+                "the long-run cost would depend on the start: raise it, or leave out the depot"
+            )
 
     @classmethod
     def uniform(
@@ -119,24 +141,108 @@ class Route:
         terminal: float = 0.0,
         pickups: bool = False,
         accounting: str = "cycle",
+        depot: Depot | None = None,
     ) -> "Route":
-        """A route of like customers with Poisson demand."""
+        """Make a route of like customers with Poisson demand.
+
+        Args:
+            customers: How many there are.
+            truck: The units that the truck holds.
+            storage: The most units that each customer can hold.
+            mean: Each customer's mean demand in a cycle.
+            holding: The cost of a unit that is left after a cycle's demand.
+            shortage: The cost of a unit of lost demand.
+            penalty: The cost of a unit that is still on the truck after the last stop.
+            terminal: The cost of a unit that a customer holds when a finite horizon ends.
+            pickups: Whether the truck may also take stock away from a customer.
+            accounting: "cycle" or "period".
+            depot: The stock that the truck is loaded from, if it must be ordered.
+
+        Returns:
+            The route.
+
+        Example:
+            >>> Route.uniform(4, truck=8, storage=6, mean=2, holding=1, shortage=4, penalty=4)
+            Route(4 customers, truck 8, penalty 4)
+        """
         count = checks.whole("customers", customers, limits.CUSTOMERS, least=1)
         customer = Customer(storage, Poisson(mean), holding, shortage, terminal=terminal)
-        return cls(truck, penalty, [customer] * count, pickups=pickups, accounting=accounting)
+        return cls(truck, penalty, [customer] * count, pickups=pickups, accounting=accounting, depot=depot)
 
     @staticmethod
-    def load(route: "RouteLike") -> "Route":
-        """The route of a built-in name or a file. A `Route` is returned as it is."""
-        from vmi_gym.route_file import read_route
+    def load(route: "RouteLike | Mapping[str, Any]") -> "Route":
+        """Open a route.
 
-        return route if isinstance(route, Route) else read_route(route)
+        Args:
+            route: A built-in name, the path of a route file, what `to_dict` returned, or a `Route`.
+
+        Returns:
+            The route. A `Route` is returned as it is.
+        """
+        from vmi_gym.route_file import read_route, route_from_dict
+
+        if isinstance(route, Route):
+            return route
+        return route_from_dict(route) if isinstance(route, Mapping) else read_route(route)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the route as plain values, keyed as in a route file."""
+        from vmi_gym.route_file import route_to_dict
+
+        return route_to_dict(self)
 
     def save(self, path: PathLike) -> None:
-        """Write a route file. An existing one is replaced whole, or not at all."""
+        """Write a route file at `path`. An existing one is replaced whole, or not at all."""
         from vmi_gym.route_file import write_route
 
         write_route(self, path)
+
+    def in_cases(self, units: int) -> "Route":
+        """Count the route in cases, so that one counted in hundreds becomes small enough to solve.
+
+        Capacities and initial stocks are divided and rounded, halves up and never down to 0. The costs of a
+        unit are multiplied. Demand is rounded down or up at random, which keeps its mean. The result is
+        another, nearby route: its optimum and its bounds say nothing certain about this one.
+
+        Args:
+            units: The units in a case.
+
+        Returns:
+            The coarser route, on which every quantity is in cases.
+
+        Example:
+            >>> Route.load("default").in_cases(2)
+            Route(4 customers, truck 4, penalty 8)
+        """
+        units = checks.whole("cases", units, limits.TRUCK, least=1)
+        if units == 1:
+            return self
+        if self.accounting == "period":
+            raise InputError(
+                "accounting is 'period', but demand in cases does not split into shares for the legs: "
+                "use 'cycle' accounting, or count in units"
+            )
+
+        def coarser(record: Any, quantities: Sequence[str], costs: Sequence[str], **others: Any) -> Any:
+            for name in quantities:
+                count = getattr(record, name)
+                others[name] = max((2 * count + units) // (2 * units), min(count, 1))
+            return replace(record, **others, **{name: getattr(record, name) * units for name in costs})
+
+        with located(f"in cases of {units:,}"):
+            demands = {each: each.in_cases(units) for each in {each.demand for each in self.customers}}
+            unit_costs = "holding", "shortage", "terminal"
+            customers = [
+                coarser(each, ("storage", "initial"), unit_costs, demand=demands[each.demand])
+                for each in self.customers
+            ]
+            depot = self.depot and coarser(self.depot, ("storage", "max_order", "initial"), ("holding",))
+            return coarser(self, ("truck",), ("penalty",), customers=customers, depot=depot)
+
+    def require_no_depot(self, what: str, why: str) -> None:
+        """Refuse a route with a depot. `what` names the work, and `why` gives the reason and the fix."""
+        if self.depot is not None:
+            raise InputError(f"this route has a depot, which {what} cannot take: {why}")
 
     def require_shares(self, why: str) -> None:
         """Refuse a route whose demand cannot be split over the legs, which `why` asks for."""
@@ -149,9 +255,14 @@ class Route:
             with located(f"{why}, but at stop {stop}"):
                 customer.demand.share(1.0)
 
+    @cached_property
+    def layout(self) -> Layout:
+        """What the columns of an observation, and an action, mean on this route."""
+        return Layout(self)
+
     @property
     def stops(self) -> int:
-        """The number of customers."""
+        """The number of customers. A depot is not counted."""
         return len(self.customers)
 
     @property
@@ -161,10 +272,12 @@ class Route:
 
     @cached_property
     def storages(self) -> tuple[int, ...]:
+        """Each customer's storage."""
         return tuple(customer.storage for customer in self.customers)
 
     @property
     def mean_demands(self) -> NDArray[np.float64]:
+        """Each customer's mean demand in a cycle."""
         return np.array([customer.demand.mean for customer in self.customers])
 
     @property
@@ -180,13 +293,18 @@ class Route:
 
     @property
     def states(self) -> int:
-        """The number of combinations of load, stop and levels."""
-        return (self.truck + 1) * self.stops * math.prod(storage + 1 for storage in self.storages)
+        """The number of combinations of load, stop and levels, and of a depot's stock and orders."""
+        return math.prod(self.layout.sizes().tolist())
 
     def __str__(self) -> str:
         count = "1 customer" if self.stops == 1 else f"{self.stops} customers"
         extras = ", pickups" * self.pickups + ", period accounting" * (self.accounting == "period")
+        if self.depot is not None:
+            extras += f", a depot of {self.depot.storage} with lead time {self.depot.lead_time}"
         return f"{count}, truck {self.truck}, penalty {self.penalty:g}{extras}"
+
+    def __repr__(self) -> str:
+        return f"Route({self})"
 
 
 RouteLike = Route | PathLike

@@ -13,11 +13,13 @@ import tomli_w
 
 from vmi_gym import checks, limits
 from vmi_gym.demand import Demand, Empirical, NegativeBinomial, Poisson
+from vmi_gym.depot import Depot
 from vmi_gym.errors import InputError, located
 from vmi_gym.files import PathLike, expanded, read_text, write_text
 from vmi_gym.route import Customer, Route
 
-FORMAT = 1
+# Format 2 adds the depot. A route is saved in the lowest format that holds it, so older releases open it.
+FORMAT = 2
 
 _BUILT_IN = Path(__file__).with_name("routes")
 # Each form of demand: its class, and the attribute that each key of the file stands for.
@@ -95,20 +97,39 @@ def route_from_dict(table: Any) -> Route:
     if isinstance(table, Mapping) and "format" in table:
         # A newer format may have keys that this one lacks, so it is reported first.
         checks.format_version(table["format"], FORMAT)
-    fields = dict(checks.keys(table, ("truck", "penalty", "customers"), ("format", "pickups", "accounting")))
-    checks.format_version(fields.pop("format", None), FORMAT)
+    optional = "format", "pickups", "accounting", "depot"
+    fields = dict(checks.keys(table, ("truck", "penalty", "customers"), optional))
+    version = checks.format_version(fields.pop("format", None), FORMAT)
+    if "depot" in fields:
+        if version < 2:
+            raise InputError(f"format is {version}, which has no [depot]: write `format = 2`")
+        fields["depot"] = _depot(fields["depot"])
     if isinstance(fields["customers"], Mapping):
         raise InputError("customers is one table: start each customer with [[customers]], in double brackets")
     listed = checks.items("customers", fields["customers"], limits.CUSTOMERS)
     return Route(**fields | {"customers": [_customer(stop, entry) for stop, entry in enumerate(listed)]})
 
 
+def _depot(table: Any) -> Depot:
+    with located("depot"):
+        if isinstance(table, list):
+            raise InputError("a route has one depot: write [depot], in single brackets")
+        _require_no_route_key(table, "[depot]")
+        optional = "lead_time", "max_order", "order_cost", "initial"
+        return Depot(**checks.keys(table, ("storage", "holding"), optional))
+
+
+def _require_no_route_key(table: Any, heading: str) -> None:
+    """In TOML, a key belongs to the last heading above it."""
+    for key in ("truck", "penalty", "pickups", "accounting"):
+        if isinstance(table, Mapping) and key in table:
+            raise InputError(f"{key} belongs to the route: move it above {heading}")
+
+
 def _customer(stop: int, table: Any) -> Customer:
     name = table.get("name") if isinstance(table, Mapping) else None
     with located(f"customer at stop {stop}" + (f" ({checks.shown(name)})" if name else "")):
-        for key in ("truck", "penalty", "pickups", "accounting"):
-            if isinstance(table, Mapping) and key in table:
-                raise InputError(f"{key} belongs to the route: move it above the first [[customers]]")
+        _require_no_route_key(table, "the first [[customers]]")
         required, optional = ("storage", "demand", "holding", "shortage"), ("initial", "terminal", "travel")
         fields = dict(checks.keys(table, required, ("name", *optional)))
         return Customer(**fields | {"demand": _demand(fields["demand"])})
@@ -132,7 +153,8 @@ def route_to_dict(route: Route) -> dict[str, Any]:
         fields = _set_fields(customer)
         name = {"name": fields.pop("name")} if "name" in fields else {}
         customers.append(name | fields | {"demand": _demand_to_dict(customer.demand)})
-    return {"format": FORMAT} | _set_fields(route) | {"customers": customers}
+    depot = {} if route.depot is None else {"depot": dataclasses.asdict(route.depot)}
+    return {"format": 2 if depot else 1} | _set_fields(route) | {"customers": customers} | depot
 
 
 def _set_fields(record: Any) -> dict[str, Any]:
@@ -155,8 +177,10 @@ def _demand_to_dict(demand: Demand) -> dict[str, Any]:
 def route_to_text(route: Route, heading: str = "", notes: Sequence[str] = ()) -> str:
     """A route file, with `heading` as a comment on top and each of `notes` as one above its customer."""
     table = route_to_dict(route)
-    customers = table.pop("customers")
+    customers, depot = table.pop("customers"), table.pop("depot", None)
     lines = [*_comment(heading), *_assignments(table)]
+    if depot:
+        lines += ["", "[depot]", *_assignments(depot)]
     for stop, customer in enumerate(customers):
         lines += ["", *_comment(notes[stop] if notes else ""), "[[customers]]", *_assignments(customer)]
     return "\n".join(lines) + "\n"

@@ -39,7 +39,7 @@ def test_names_and_leg_shares():
 
 def test_built_in_routes_load():
     assert {"default", "mixed", "water"} <= set(built_in_routes())
-    assert all(Route.load(name).stops > 1 for name in built_in_routes())
+    assert all(Route.load(name).layout.decisions > 1 for name in built_in_routes())
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,7 @@ def test_a_code_page_is_not_guessed(path):
         ("variance = 5", "variance = 1", "variance is 1"),
         (", variance = 5", "", "demand is {'mean': 2}: write { poisson"),
         ("{ poisson = 1.5 }", "1.5", "demand is 1.5: write { poisson"),
-        ("format = 1", "format = 2\nfleet = 3", "format is 2.*upgrade vmi-gym"),
+        ("format = 1", "format = 3\nfleet = 3", "format is 3.*upgrade vmi-gym"),
         ("format = 1", "", "format is missing"),
         ("storage = 6", "storage = 6\ntruck = 3", "truck belongs to the route"),
         ("pickups = true", 'pickups = "yes"', "give true or false"),

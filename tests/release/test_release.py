@@ -1,22 +1,10 @@
 """A program written against a release keeps working: the interface may gain, but not lose or change."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from release import interface
-
-RELEASES = sorted((Path(__file__).parents[1] / "samples").glob("release-*"))
-
-
-def recorded(file):
-    """The name and the value of each entry, in every release."""
-    for release in RELEASES:
-        entries = json.loads((release / file).read_text(encoding="utf-8"))
-        for name, value in entries.items() if isinstance(entries, dict) else enumerate(entries):
-            yield pytest.param(name, value, id=f"{release.name}-{name}")
+from release.recordings import recorded
 
 
 def broken_calls(before, now):
@@ -61,7 +49,7 @@ def test_the_comparison_allows_additions_only(now, broken):
     assert bool(broken_calls(before, interface.parameters(now))) == broken
 
 
-@pytest.mark.parametrize(("path", "before"), list(recorded("names.json")))
+@pytest.mark.parametrize(("path", "before"), recorded("names.json"))
 def test_names_and_signatures(path, before):
     now = interface.describe(path)
     if before.get("parameters") is not None:
@@ -75,7 +63,7 @@ def test_names_and_signatures(path, before):
         assert broken_calls(parameters or [], now["members"][name] or []) == [], name
 
 
-@pytest.mark.parametrize(("command", "before"), list(recorded("options.json")))
+@pytest.mark.parametrize(("command", "before"), recorded("options.json"))
 def test_options(command, before):
     now = interface.options()[command]
     for spelling, was in before.items():
@@ -86,7 +74,7 @@ def test_options(command, before):
     assert [each for each in now.keys() - before.keys() if now[each]["default"] == "required"] == []
 
 
-@pytest.mark.parametrize(("number", "before"), list(recorded("episodes.json")))
+@pytest.mark.parametrize(("number", "before"), recorded("episodes.json"))
 def test_seeded_episodes(number, before):
     now = interface.episode(before["id"], before["arguments"], before["batch"])
     np.testing.assert_allclose(now.pop("rewards"), before["rewards"], rtol=1e-12, atol=1e-12)

@@ -1,6 +1,6 @@
 """A policy's cost, broken into its parts. Exact evaluation and simulation both give one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,10 @@ class Breakdown:
         penalty: The part paid on loads that return to the depot.
         terminal: The part paid on the levels at the end of a finite horizon.
         fill_rates: Each customer's demand met ÷ demand, weighted over time as the cost is.
-        clipped: The share of decisions in which the policy asked for an infeasible drop.
+        clipped: The share of decisions in which the policy asked for an infeasible drop or order.
+        depot_holding: The part paid on the stock in the depot. It is 0 without a depot.
+        ordering: The part paid for placing orders. It is 0 without a depot.
+        cost_bounds: Two numbers that the true cost is proved to lie between, or `None` if there is no proof.
     """
 
     problem: Problem
@@ -27,15 +30,21 @@ class Breakdown:
     terminal: float
     fill_rates: NDArray[np.float64]
     clipped: float
+    depot_holding: float = field(default=0.0, kw_only=True)
+    ordering: float = field(default=0.0, kw_only=True)
+    cost_bounds: tuple[float, float] | None = field(default=None, kw_only=True)
 
     @property
     def holding(self) -> float:
+        """The cost of the stock at all customers. The depot's is `depot_holding`."""
         return float(self.customer_holding.sum())
 
     @property
     def shortage(self) -> float:
+        """The cost of the unmet demand at all customers."""
         return float(self.customer_shortage.sum())
 
     @property
     def cost(self) -> float:
-        return self.holding + self.shortage + self.penalty + self.terminal
+        """The sum of all parts."""
+        return self.holding + self.shortage + self.penalty + self.terminal + self.depot_holding + self.ordering

@@ -13,11 +13,22 @@ import typer
 import typer.core
 
 from vmi_cli import commands
-from vmi_cli.terminal import note
+from vmi_cli.characters import tolerate_any_encoding
+from vmi_cli.terminal import forget_qualifications, note, qualifications
 
 BAD_INPUT = 2
 
+
+class _Group(typer.core.TyperGroup):
+    """Prepares the terminal before anything is printed, the help included."""
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        tolerate_any_encoding()
+        return super().main(*arguments, **options)
+
+
 app = typer.Typer(
+    cls=_Group,
     help="Inventory allocation on a fixed route: exact optima, heuristics, and agents scored against them.",
     no_args_is_help=True,
     add_completion=False,
@@ -54,13 +65,17 @@ def _explained(command: Callable[..., None]) -> Callable[..., None]:
                 warnings.showwarning = lambda message, *_: note(f"Warning: {message}")
                 return command(**arguments)
         except (InputError, MissingExtraError) as error:
-            note(f"Error: {error}")
+            reason = str(error)
         except BrokenPipeError:
             raise
         except OSError as error:
-            note(f"Error: {error.filename}: {error.strerror}" if error.filename else f"Error: {error}")
+            reason = f"{error.filename}: {error.strerror}" if error.filename else str(error)
         except MemoryError:
-            note("Error: the memory ran out: close other programs, or use a smaller route")
+            reason = "the memory ran out: close other programs, or use a smaller route"
+        finally:
+            qualified = qualifications()
+            forget_qualifications()
+        note("\n".join([*qualified, f"Error: {reason}"]))
         raise typer.Exit(BAD_INPUT)
 
     return run

@@ -22,3 +22,17 @@ PolicyOption = Annotated[
         help="A baseline such as heuristic-2, a shipped agent, a saved agent's folder or a saved solution.",
     ),
 ]
+Cases = Annotated[
+    int | None,
+    typer.Option(
+        metavar="UNITS",
+        help="Count the route in cases of this many units, which makes it smaller. "
+        "Every quantity that you give or see is then in cases.",
+    ),
+]
+Overwrite = Annotated[
+    bool,
+    typer.Option(
+        "--overwrite", help="Replace what is in the way, even if it is not this command's own output."
+    ),
+]

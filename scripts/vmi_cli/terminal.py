@@ -1,56 +1,126 @@
 """Everything that is printed. Results go to standard output; notes and progress go to standard error.
 
-Rich's markup and emoji codes are off throughout, so a customer's name appears as it was typed.
+Nothing is read as markup, so a customer's name appears as it was typed.
 """
 
+import math
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
 
-from vmi_cli.exports import json_text
+from vmi_cli.characters import printable
+from vmi_cli.typesetting import Table, wrapped
 
-if TYPE_CHECKING:
-    from rich.console import Console
-    from rich.table import Table
+# Work that is expected to take longer than this is announced.
+NOTICEABLE_SECONDS = 10
+# The lines that a small terminal shows above the prompt.
+_SCREEN = 22
+
+# Sentences that hold for all that the running command shows, each with its JSON keys.
+_qualifications: dict[str, Mapping[str, Any]] = {}
 
 
-def _console(stderr: bool = False) -> "Console":
-    from rich.console import Console
+class Answer(str):
+    """The line that the user asked for. `report` says it again at the end if it would have scrolled away."""
 
-    stream = sys.stderr if stderr else sys.stdout
-    if hasattr(stream, "reconfigure"):
-        stream.reconfigure(errors="backslashreplace")
-    # A file or a pipe has no width to fit.
-    width = None if stream.isatty() else 100_000
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=width)
+
+def qualify(sentence: str, **keys: Any) -> None:
+    """Put `sentence` on the running command's report, pictures and errors, and `keys` in its JSON."""
+    _qualifications[sentence] = keys
+
+
+def qualifications() -> list[str]:
+    return list(_qualifications)
+
+
+def forget_qualifications() -> None:
+    _qualifications.clear()
+
+
+def _width(stream: TextIO) -> int:
+    """A file or a pipe has no width to fit."""
+    if not stream.isatty():
+        return sys.maxsize
+    columns = os.environ.get("COLUMNS", "")
+    with suppress(OSError, ValueError):
+        return (
+            (int(columns) if columns.isdecimal() else 0)
+            or os.get_terminal_size(stream.fileno()).columns
+            or 80
+        )
+    return 80
+
+
+def _lines(part: Any, stream: TextIO) -> list[str]:
+    width, encoding = _width(stream), getattr(stream, "encoding", None) or "utf-8"
+    if isinstance(part, Table):
+        return list(part.lines(width, encoding))
+    return wrapped(printable(str(part), encoding), width)
 
 
 def report(as_json: bool, result: Mapping[str, Any], *parts: Any) -> None:
     """Print `result` as one JSON object, or else `parts`: lines of text and tables."""
     if as_json:
+        from vmi_gym.exports import json_text
+
+        for sentence, keys in _qualifications.items():
+            note(sentence)
+            result = {**result, **keys}
         print(json_text(result))
         return
-    console = _console()
-    for part in parts:
-        console.print(part)
+    parts = (*map(Answer, _qualifications), *parts)
+    blocks = [_lines(part, sys.stdout) for part in parts]
+    answers = [place for place, part in enumerate(parts) if isinstance(part, Answer)]
+    if answers and sum(map(len, blocks[answers[0] :])) > _SCREEN:
+        last = len(parts)
+        # Answers that already end the report stay there, after those that are said again.
+        while last - 1 in answers:
+            last -= 1
+        blocks[last:last] = [blocks[place] for place in answers if place < last]
+    for block in blocks:
+        print(*block, sep="\n")
+    sys.stdout.flush()
 
 
 def note(text: str) -> None:
-    print(text, file=sys.stderr)
+    print(*_lines(text, sys.stderr), sep="\n", file=sys.stderr, flush=True)
 
 
-def table(columns: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1) -> "Table":
+def announce(doing: str, seconds: float, quicker: str | None = None) -> None:
+    """Say what is about to take long, roughly how long, and what is quicker. Short work passes in silence.
+
+    Args:
+        doing: The work, as in "Solving 784 million states".
+        seconds: Its estimated time.
+        quicker: The rest of a sentence, as in "--simulate is quicker".
+    """
+    if seconds > NOTICEABLE_SECONDS:
+        note(
+            f"{doing} will take about {duration(seconds)}" + (f"; {quicker.rstrip('.')}." if quicker else ".")
+        )
+
+
+def duration(seconds: float) -> str:
+    """An estimate in words, no more precise than an estimate is."""
+    if not math.isfinite(seconds):
+        return "forever"
+    for unit, size, least in (("days", 86_400, 2), ("hours", 3600, 1.5), ("minutes", 60, 1.5)):
+        if seconds >= least * size:
+            return f"{_roughly(seconds / size):,} {unit}"
+    return f"{max(2, _roughly(seconds))} seconds"
+
+
+def _roughly(count: float) -> int:
+    return round(count) if count < 10 else 5 * round(count / 5)
+
+
+def table(
+    columns: Sequence[str], rows: Iterable[Sequence[Any]], text_columns: int = 1, caption: str = ""
+) -> Table:
     """A table whose first `text_columns` are set left, and whose others, the figures, are set right."""
-    from rich import box
-    from rich.table import Table
-
-    made = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for place, column in enumerate(columns):
-        made.add_column(column, justify="left" if place < text_columns else "right", overflow="fold")
-    for row in rows:
-        made.add_row(*map(str, row))
-    return made
+    return Table(list(columns), [list(map(str, row)) for row in rows], text_columns, caption)
 
 
 def percent(fraction: float | None, digits: int = 2) -> str:
@@ -64,11 +134,18 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
     if not sys.stderr.isatty():
         yield lambda done=None, total=None, text="": None
         return
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-    label_column = TextColumn("{task.description}", markup=False)
-    text_column = TextColumn("{task.fields[text]}", markup=False)
-    columns = label_column, BarColumn(), TimeElapsedColumn(), text_column
-    with Progress(*columns, console=_console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        # The bar takes the room that the words leave.
+        BarColumn(bar_width=None),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[text]}", markup=False),
+    )
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None, text="")
         yield lambda done=None, total=None, text="": bar.update(task, completed=done, total=total, text=text)

@@ -47,4 +47,6 @@ class Breakdown:
     @property
     def cost(self) -> float:
         """The sum of all parts."""
-        return self.holding + self.shortage + self.penalty + self.terminal + self.depot_holding + self.ordering
+        return (
+            self.holding + self.shortage + self.penalty + self.terminal + self.depot_holding + self.ordering
+        )

@@ -1,10 +1,14 @@
 """How every Numba kernel in the project is compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numba
+import numpy as np
+
+from vmi_gym.kernel_cache import KernelCache
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -13,17 +17,25 @@ def kernel(function: Callable[..., Any]) -> Any:
     Numba's own threading layers are never used: OpenMP kills a child forked afterwards and changes
     torch's thread count, and `workqueue` aborts on concurrent calls.
 
-    The cache does not notice an edit to a callee in another file. After one, delete `__pycache__`.
+    With `NUMBA_DISABLE_JIT=1` it runs as plain Python, in which whole numbers also wrap round silently.
     """
-    try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
-    except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy")(function)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return np.errstate(all="ignore")(function)
+    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    # Numba raises this where no folder is writable.
+    with suppress(RuntimeError):
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A piece of a kernel, compiled into each caller so that a call costs nothing."""
     return numba.njit(inline="always", error_model="numpy")(function)
+
+
+def records(**fields: str) -> np.dtype[Any]:
+    """The type of a table whose rows have `fields` as attributes, in compiled and in plain code."""
+    return np.dtype((np.record, list(fields.items())))
 
 
 def bound(compiled: Any, *arguments: Any) -> Callable[[], Any]:

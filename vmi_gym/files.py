@@ -76,6 +76,16 @@ def read_text(path: PathLike, most: int) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def try_writing(folder: PathLike) -> None:
+    """Make and remove a file in `folder`, or raise `OSError`.
+
+    `tempfile` will not do: on Windows it takes "access denied" for a name in use, and retries for hours.
+    """
+    probe = Path(folder, f".{uuid.uuid4().hex}")
+    probe.touch(exist_ok=False)
+    probe.unlink()
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, with the same suffix, that takes the place of `path` once it is written whole."""

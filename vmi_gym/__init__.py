@@ -9,6 +9,7 @@ from vmi_gym.layout import Layout
 from vmi_gym.route import Customer, Route
 from vmi_gym.route_file import built_in_routes
 from vmi_gym.wrappers import RLlibObservation, TianshouObservation
+from vmi_gym.zipkin import lost_sales
 
 __all__ = [
     "Customer",
@@ -25,12 +26,12 @@ __all__ = [
     "TianshouObservation",
     "TooLargeError",
     "built_in_routes",
+    "lost_sales",
 ]
 
-for _id, _defaults in (("VMIAlloc-v0", {"max_cycles": 100}), ("VMIAllocFinite-v0", {"cycles": 10})):
-    gymnasium.register(
-        _id,
-        entry_point="vmi_gym.env:VMIAllocEnv",
-        vector_entry_point="vmi_gym.vector_env:VMIAllocVectorEnv",
-        kwargs=_defaults,
-    )
+for _id, _single, _batch, _defaults in (
+    ("VMIAlloc-v0", "env:VMIAllocEnv", "vector_env:VMIAllocVectorEnv", {"max_cycles": 100}),
+    ("VMIAllocFinite-v0", "env:VMIAllocEnv", "vector_env:VMIAllocVectorEnv", {"cycles": 10}),
+    ("VMIAllocHidden-v0", "hidden:VMIAllocHiddenEnv", "hidden:VMIAllocHiddenVectorEnv", {"max_cycles": 100}),
+):
+    gymnasium.register(_id, f"vmi_gym.{_single}", vector_entry_point=f"vmi_gym.{_batch}", kwargs=_defaults)

@@ -1,5 +1,6 @@
 """The supplier's own stock, which is ordered with a lead time and from which the truck is loaded."""
 
+import math
 from dataclasses import dataclass
 
 from vmi_gym import checks, limits
@@ -51,3 +52,23 @@ class Depot:
         )
         if self.initial > storage:
             raise InputError(f"initial is {self.initial}, above the storage: give {storage} or less")
+
+    def combinations(self, orders: int, room: int, stock: bool = True) -> int:
+        """Count the ways to fill a part of the depot.
+
+        Args:
+            orders: The number of orders, each of 0 to `max_order` units.
+            room: The most units that they may come to.
+            stock: Whether a stock of any size shares that room.
+
+        Returns:
+            The number of ways.
+        """
+        parts = orders + stock
+        # Inclusion and exclusion over the orders that pass `max_order`.
+        rooms = (room - over * (self.max_order + 1) for over in range(orders + 1))
+        return sum(
+            (-1) ** over * math.comb(orders, over) * math.comb(left + parts, parts)
+            for over, left in enumerate(rooms)
+            if left >= 0
+        )

@@ -9,78 +9,36 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks, spaces
-from vmi_gym.engine.dynamics import Dynamics
-from vmi_gym.errors import InputError, located
-from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES, Renderer
+from vmi_gym import checks
+from vmi_gym.engine.dynamics import CLIPPED, Dynamics
+from vmi_gym.env_base import EnvBase, start_levels
+from vmi_gym.errors import InputError
+from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES
 from vmi_gym.route import RouteLike
 
 
-class VMIAllocEnv(gym.Env[NDArray[np.int64], Any]):
-    """A truck visits customers in a fixed order, sees each level on arrival, and decides how much to drop.
-
-    ## Observation
-    `MultiDiscrete`: `[load, stop, level_0, …, level_{N-1}]`, and with `cycles=` then the cycles left. The
-    level at `stop` has just been seen. With imperfect information, each other is what the truck left there.
-
-    ## Action
-    `Discrete(max storage + 1)`: the units to drop. With pickups it is `Discrete(2 · max storage + 1)`, and
-    the drop is the action less the max storage. `action_masks()` (bool) and `info["action_mask"]` (int8)
-    mark the feasible actions. Any other is clipped to the nearest feasible one, and sets `info["clipped"]`.
-
-    ## Reward
-    Minus the cost: holding and shortage, and after the last stop the penalty on the load that is left.
-    "expected" pays a visit's mean holding and shortage at once. "realised" pays what they came to, on the
-    step that next arrives at that customer; any earlier would give away a hidden level. That
-    delay leaves long-run and finite totals as they are, but not discounted ones.
-
-    ## Start
-    Stop 0, a full truck and each customer's `initial` level, or `reset(options={"levels": [...]})`.
-
-    ## End
-    `VMIAlloc-v0` never terminates, and is truncated after `max_cycles`. `VMIAllocFinite-v0` terminates
-    after `cycles`; its last reward has the terminal cost and whatever the realised reward still owes.
-
-    ## Arguments
-    - `route`: a `Route`, a built-in name or a path.
-    - `information`: "imperfect", "updated" or "complete".
-    - `reward`: "expected" or "realised".
-    - `max_cycles`: 100 in `VMIAlloc-v0`; `None` for never.
-    - `cycles`: 10 in `VMIAllocFinite-v0`.
-    - `strict`: raise on an infeasible action, in place of clipping it.
-    - `render_mode`: "ansi", "rgb_array", or "human" (a window, or text where there is no screen).
-    """
+class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
+    """Gymnasium's interface to `Dynamics` with one copy."""
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
-    def __init__(
-        self,
-        route: RouteLike = "default",
-        *,
-        information: str = "imperfect",
-        reward: str = "expected",
-        max_cycles: int | None = None,
-        cycles: int | None = None,
-        strict: bool = False,
-        render_mode: str | None = None,
-    ) -> None:
-        self._dynamics = dynamics = Dynamics(
-            route, information=information, reward=reward, cycles=cycles, max_cycles=max_cycles
-        )
-        self.route = dynamics.route
-        self.strict = checks.flag("strict", strict)
-        self.render_mode = render_mode
-        self.observation_space = spaces.observation_space(self.route, dynamics.cycles)
-        self.action_space = spaces.action_space(self.route)
-        self._renderer = Renderer(self.route, render_mode)
+    def __init__(self, dynamics: Dynamics, observation: str, strict: bool, render_mode: str | None) -> None:
+        self._open(dynamics, observation, strict, render_mode)
+        self.observation_space = self.layout.observation_space(self.cycles, observation)
+        self.action_space = self.layout.action_space()
         self._action = np.zeros(1, np.int64)
         self._outcome = dynamics.new_outcome()
         self._seeded_by: np.random.Generator | None = None
         self._running = False
 
+    @property
+    def state(self) -> NDArray[np.int64]:
+        """A copy of the present observation in whole numbers, whatever `observation` is."""
+        return self._dynamics.state[0].copy()
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[NDArray[np.int64], dict[str, Any]]:
+    ) -> tuple[NDArray[Any], dict[str, Any]]:
         seed = None if seed is None else checks.whole("seed", seed)
         self._dynamics.restart(slice(None), start_levels(options))
         super().reset(seed=seed)
@@ -91,15 +49,16 @@ class VMIAllocEnv(gym.Env[NDArray[np.int64], Any]):
         self._running = True
         if self.render_mode == "human":
             self.render()
-        return self._dynamics.state[0].copy(), {"action_mask": self.action_masks().view(np.int8)}
+        info = {"action_mask": self.action_masks().view(np.int8), "clipped": np.False_}
+        return self._shown(self.state), info
 
-    def step(self, action: Any) -> tuple[NDArray[np.int64], float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise gym.error.ResetNeeded("the episode has ended or not begun: call reset() before step()")
         try:
             self._action[0] = operator.index(action)
         except (TypeError, OverflowError):
-            actions = spaces.whole_array("action", action)
+            actions = checks.whole_array("action", action)
             if actions.size != 1:
                 raise InputError(f"action is {checks.shown(action)}: give one whole number") from None
             self._action[0] = actions.item()
@@ -108,12 +67,12 @@ class VMIAllocEnv(gym.Env[NDArray[np.int64], Any]):
         self._follow_generator()
         self._advance()
         obs, rewards, masks, flags = self._outcome
-        (terminated,), (truncated,), (clipped,) = flags.tolist()
+        (terminated,), (truncated,), _ = flags.tolist()
         self._running = not terminated
         if self.render_mode == "human":
             self.render()
-        info = {"action_mask": masks[0].copy(), "clipped": clipped}
-        return obs[0].copy(), rewards.item(), terminated, truncated, info
+        info = {"action_mask": masks[0].copy(), "clipped": flags[CLIPPED, 0]}
+        return self._shown(obs[0].copy()), rewards.item(), terminated, truncated, info
 
     def _follow_generator(self) -> None:
         """Compiled code keeps its own random numbers, which start anew whenever `np_random` is replaced."""
@@ -140,7 +99,68 @@ class VMIAllocEnv(gym.Env[NDArray[np.int64], Any]):
         self._renderer.close()
 
 
-def start_levels(options: dict[str, Any] | None, also: tuple[str, ...] = ()) -> Any:
-    """The levels that `reset(options=...)` asks for, if any."""
-    with located("options"):
-        return checks.keys(options or {}, (), ("levels", *also)).get("levels")
+class VMIAllocEnv(SingleEnv):
+    """A truck visits customers in a fixed order, sees each level on arrival, and decides how much to drop.
+
+    ## Observation
+    `MultiDiscrete`: `[load, stop, level_0, …, level_{N-1}]`, and with `cycles=` then the cycles left. The
+    level at `stop` has just been seen. With imperfect information, each other is what the truck left there.
+    With `observation="vector"` it is a flat float32 `Box`. `route.layout` reads both forms.
+
+    ## Action
+    `Discrete(max storage + 1)`: the units to drop. With pickups it is `Discrete(2 · max storage + 1)`, and
+    the drop is the action less the max storage. `action_masks()` (bool) and `info["action_mask"]` (int8)
+    mark the feasible actions. Any other is clipped to the nearest feasible one, and sets `info["clipped"]`.
+
+    ## Depot
+    On a route with a depot, each cycle starts there, at stop N, and the action there is the order. The
+    observation gains `[depot stock, due in 1, …, due in L cycles]` after the levels.
+
+    ## Reward
+    Minus the cost: holding and shortage, and after the last stop the penalty on the load that is left.
+    "expected" pays a visit's mean holding and shortage at once. "realised" pays what they came to, on the
+    step that next arrives at that customer; any earlier would give away a hidden level. That
+    delay leaves long-run and finite totals as they are, but not discounted ones.
+
+    ## Start
+    Stop 0 with a full truck, or the depot. Each level is `initial`, or `reset(options={"levels": [...]})`.
+
+    ## End
+    `VMIAlloc-v0` never terminates, and is truncated after `max_cycles`. `VMIAllocFinite-v0` terminates
+    after `cycles`; its last reward has the terminal cost and whatever the realised reward still owes.
+
+    ## Arguments
+    - `route`: a `Route`, a built-in name or a path.
+    - `information`: "imperfect", "updated" or "complete".
+    - `reward`: "expected" or "realised".
+    - `max_cycles`: 100 in `VMIAlloc-v0`; `None` for never.
+    - `cycles`: 10 in `VMIAllocFinite-v0`.
+    - `strict`: raise on an infeasible action, in place of clipping it.
+    - `render_mode`: "ansi", "rgb_array", or "human" (a window, or text where there is no screen).
+    - `observation`: "discrete" or "vector".
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("vmi_gym:VMIAlloc-v0", route="default")
+        >>> obs, info = env.reset(seed=0)
+        >>> obs.tolist(), info["action_mask"].tolist()
+        ([8, 0, 0, 0, 0, 0], [1, 1, 1, 1, 1, 1, 1])
+    """
+
+    def __init__(
+        self,
+        route: RouteLike = "default",
+        *,
+        information: str = "imperfect",
+        reward: str = "expected",
+        max_cycles: int | None = None,
+        cycles: int | None = None,
+        strict: bool = False,
+        render_mode: str | None = None,
+        observation: str = "discrete",
+    ) -> None:
+        dynamics = Dynamics(
+            route, information=information, reward=reward, cycles=cycles, max_cycles=max_cycles
+        )
+        self.route = dynamics.route
+        super().__init__(dynamics, observation, strict, render_mode)

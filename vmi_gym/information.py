@@ -17,9 +17,14 @@ def check_information(route: Route, information: str) -> str:
 
 
 def depletions(route: Route, information: str, stop: int) -> list[tuple[int, int | None]]:
-    """The (customer, leg) pairs whose demand is taken and seen on leaving `stop`. Leg `None` is a cycle."""
+    """The (customer, leg) pairs whose demand is taken and seen on leaving `stop`. Leg `None` is a cycle.
+
+    A depot is stop N. It follows the last customer, has no level that falls, and no leg of its own.
+    """
+    customers = range(route.stops)
     if information == "imperfect":
-        return [((stop + 1) % route.stops, None)]
+        following = (stop + 1) % route.layout.decisions
+        return [(following, None)] if following in customers else []
     if information == "updated":
-        return [(customer, stop) for customer in range(route.stops)]
-    return [(customer, None) for customer in range(route.stops)] if stop == route.stops - 1 else []
+        return [(customer, stop) for customer in customers] if stop in customers else []
+    return [(customer, None) for customer in customers] if stop == route.stops - 1 else []

@@ -293,8 +293,14 @@ class Route:
 
     @property
     def states(self) -> int:
-        """The number of combinations of load, stop and levels, and of a depot's stock and orders."""
-        return math.prod(self.layout.sizes().tolist())
+        """The number of combinations of load, stop and levels, and of stock and orders that fit a depot."""
+        levels, depot = math.prod(storage + 1 for storage in self.storages), self.depot
+        if depot is None:
+            return (self.truck + 1) * self.stops * levels
+        room, orders, truck = depot.storage, depot.lead_time, min(self.truck, depot.storage)
+        # On the road, stock is left in the depot only if the truck set out full.
+        on_the_road = depot.combinations(orders, room) + truck * depot.combinations(orders, room - truck - 1)
+        return levels * (depot.combinations(max(orders - 1, 0), room) + self.stops * on_the_road)
 
     def __str__(self) -> str:
         count = "1 customer" if self.stops == 1 else f"{self.stops} customers"

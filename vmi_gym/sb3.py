@@ -34,7 +34,7 @@ class SB3VecEnv(VecEnv):
             self.batch.num_envs, self.batch.single_observation_space, self.batch.single_action_space
         )
 
-    def reset(self) -> NDArray[np.int64]:
+    def reset(self) -> NDArray[Any]:
         obs, _ = self.batch.reset(seed=self._seeds)
         for copy, options in enumerate(self._options):
             if options:
@@ -49,7 +49,7 @@ class SB3VecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         obs, rewards, terminated, truncated, info = self.batch.step(self._actions)
         dones = terminated | truncated
-        infos = [{"clipped": clipped} for clipped in info["clipped"].tolist()]
+        infos = [{"clipped": clipped} for clipped in info.get("final_info", info)["clipped"]]
         for copy in np.flatnonzero(dones).tolist() if "final_obs" in info else ():
             infos[copy]["terminal_observation"] = info["final_obs"][copy]
             infos[copy]["TimeLimit.truncated"] = bool(truncated[copy])

@@ -9,22 +9,16 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from vmi_gym import checks, spaces
+from vmi_gym import checks
 from vmi_gym.engine.dynamics import Dynamics
-from vmi_gym.env import start_levels
+from vmi_gym.env_base import EnvBase, start_levels
 from vmi_gym.errors import InputError
-from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES, Renderer
+from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES
 from vmi_gym.route import RouteLike
 
 
-class VMIAllocVectorEnv(VectorEnv):
-    """`num_envs` copies of `VMIAllocEnv`, with its arguments and meanings.
-
-    After `reset(seed=s)`, copy k behaves exactly as a single environment after `reset(seed=s + k)`.
-    `autoreset_mode` is any of Gymnasium's three. `reset(options={"reset_mask": ...})` restarts some copies
-    only, and `options={"levels": ...}` takes one row for all or one row a copy. An automatic reset always
-    starts from the route's initial levels.
-    """
+class BatchEnv(EnvBase, VectorEnv):
+    """Gymnasium's interface to `Dynamics` with any number of copies."""
 
     metadata = {  # noqa: RUF012
         "render_modes": RENDER_MODES,
@@ -34,48 +28,36 @@ class VMIAllocVectorEnv(VectorEnv):
 
     def __init__(
         self,
-        num_envs: int = 1,
-        route: RouteLike = "default",
-        *,
-        information: str = "imperfect",
-        reward: str = "expected",
-        max_cycles: int | None = None,
-        cycles: int | None = None,
-        strict: bool = False,
-        render_mode: str | None = None,
-        max_episode_steps: int | None = None,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        dynamics: Dynamics,
+        observation: str,
+        strict: bool,
+        render_mode: str | None,
+        autoreset_mode: AutoresetMode | str,
     ) -> None:
-        self._dynamics = dynamics = Dynamics(
-            route,
-            num_envs,
-            information=information,
-            reward=reward,
-            cycles=cycles,
-            max_cycles=max_cycles,
-            max_steps=None if max_episode_steps == -1 else max_episode_steps,
-        )
+        self._open(dynamics, observation, strict, render_mode)
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(checks.choice("autoreset_mode", autoreset_mode, modes))
         self.autoreset_mode = autoreset_mode
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
-        self.route, self.num_envs = dynamics.route, dynamics.copies
-        self.strict = checks.flag("strict", strict)
-        self.render_mode = render_mode
-        self.single_observation_space = spaces.observation_space(self.route, dynamics.cycles)
-        self.single_action_space = spaces.action_space(self.route)
+        self.num_envs = dynamics.copies
+        self.single_observation_space = self.layout.observation_space(self.cycles, observation)
+        self.single_action_space = self.layout.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._renderer = Renderer(self.route, render_mode)
         self._all = np.ones(self.num_envs, np.bool_)
         self._started = False
         # The copies whose episode has ended and that wait for a reset, if there are any.
         self._ended: NDArray[np.bool_] | None = None
 
+    @property
+    def state(self) -> NDArray[np.int64]:
+        """A copy of the present observations in whole numbers, whatever `observation` is."""
+        return self._dynamics.state.copy()
+
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[NDArray[np.int64], dict[str, Any]]:
+    ) -> tuple[NDArray[Any], dict[str, Any]]:
         levels = start_levels(options, also=("reset_mask",))
         which = np.asarray((options or {}).get("reset_mask", self._all))
         if which.shape != self._all.shape or which.dtype != np.bool_:
@@ -95,8 +77,16 @@ class VMIAllocVectorEnv(VectorEnv):
         self._ended = waiting if waiting is not None and waiting.any() else None
         if self.render_mode == "human":
             self.render()
-        info = {"action_mask": self.action_masks().view(np.int8), "_action_mask": self._all.copy()}
-        return self._dynamics.state.copy(), info
+        return self._shown(self.state), self._info(self.action_masks().view(np.int8), ~self._all)
+
+    def _info(self, masks: NDArray[np.int8], clipped: NDArray[np.bool_]) -> dict[str, Any]:
+        everyone = self._all
+        return {
+            "action_mask": masks,
+            "_action_mask": everyone.copy(),
+            "clipped": clipped,
+            "_clipped": everyone.copy(),
+        }
 
     def _checked_seeds(self, seed: Any) -> int | list[int | None] | None:
         if not isinstance(seed, Sequence | np.ndarray) or isinstance(seed, str):
@@ -106,31 +96,26 @@ class VMIAllocVectorEnv(VectorEnv):
         return [None if own is None else checks.whole("seed", own) for own in seed]
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        dynamics, resting = self._dynamics, self._ended
+        dynamics, idle = self._dynamics, self._ended
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
-        if resting is not None and self.autoreset_mode is AutoresetMode.DISABLED:
+        if idle is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded('an episode has ended: call reset(options={"reset_mask": ended})')
-        actions = np.ascontiguousarray(spaces.whole_array("actions", actions))
+        actions = np.ascontiguousarray(checks.whole_array("actions", actions))
         if actions.shape != self._all.shape:
             raise InputError(
                 f"actions has shape {actions.shape}: give one for each of {self.num_envs} copies"
             )
         if self.strict:
-            dynamics.require_feasible(actions, resting)
-        if resting is not None:
-            dynamics.restart(resting)
+            dynamics.require_feasible(actions, idle)
+        if idle is not None:
+            dynamics.restart(idle)
 
         obs, rewards, masks, flags = outcome = dynamics.new_outcome()
-        any_ended = dynamics.step(actions, outcome, resting)
+        any_ended = dynamics.step(actions, outcome, idle)
         terminated, truncated, clipped = flags
-        stepped = self._all.copy() if resting is None else ~resting
-        info = {
-            "action_mask": masks,
-            "_action_mask": self._all.copy(),
-            "clipped": clipped,
-            "_clipped": stepped,
-        }
+        info = self._info(masks, clipped)
+        obs = self._shown(obs)
         self._ended = terminated | truncated if any_ended else None
         if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
             obs, info = self._restart_at_once(self._ended, obs, info)
@@ -140,14 +125,15 @@ class VMIAllocVectorEnv(VectorEnv):
         return obs, rewards, terminated, truncated, info
 
     def _restart_at_once(
-        self, ended: NDArray[np.bool_], obs: NDArray[np.int64], info: dict[str, Any]
-    ) -> tuple[NDArray[np.int64], dict[str, Any]]:
+        self, ended: NDArray[np.bool_], obs: NDArray[Any], info: dict[str, Any]
+    ) -> tuple[NDArray[Any], dict[str, Any]]:
         final_obs = np.full(self.num_envs, None, object)
         final_obs[ended] = np.fromiter(obs[ended], object)
         final_info = {key: ended.copy() if key[0] == "_" else value.copy() for key, value in info.items()}
         self._dynamics.restart(ended)
-        return self._dynamics.state.copy(), info | {
+        return self._shown(self.state), info | {
             "action_mask": self.action_masks().view(np.int8),
+            "clipped": info["clipped"] & ~ended,
             "final_obs": final_obs,
             "_final_obs": ended.copy(),
             "final_info": final_info,
@@ -168,3 +154,40 @@ class VMIAllocVectorEnv(VectorEnv):
         # Some releases of Gymnasium also close an environment whose arguments were refused.
         if hasattr(self, "_renderer"):
             self._renderer.close()
+
+
+class VMIAllocVectorEnv(BatchEnv):
+    """`num_envs` copies of `VMIAllocEnv`, with its arguments and meanings.
+
+    After `reset(seed=s)`, copy k behaves exactly as a single environment after `reset(seed=s + k)`.
+    `autoreset_mode` is any of Gymnasium's three. `reset(options={"reset_mask": ...})` restarts some copies
+    only, and `options={"levels": ...}` takes one row for all or one row a copy. An automatic reset always
+    starts from the route's initial levels.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        route: RouteLike = "default",
+        *,
+        information: str = "imperfect",
+        reward: str = "expected",
+        max_cycles: int | None = None,
+        cycles: int | None = None,
+        strict: bool = False,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        observation: str = "discrete",
+    ) -> None:
+        dynamics = Dynamics(
+            route,
+            num_envs,
+            information=information,
+            reward=reward,
+            cycles=cycles,
+            max_cycles=max_cycles,
+            max_steps=max_episode_steps,
+        )
+        self.route = dynamics.route
+        super().__init__(dynamics, observation, strict, render_mode, autoreset_mode)

@@ -107,7 +107,8 @@ def test_types_in_and_out(action):
     env = started()
     obs, reward, terminated, truncated, info = env.step(action)
     assert obs[0] == 6
-    assert [type(each) for each in (reward, terminated, truncated, info["clipped"])] == [float] + 3 * [bool]
+    types = [type(each) for each in (reward, terminated, truncated, info["clipped"])]
+    assert types == [float, bool, bool, np.bool_]
     assert (info["action_mask"].dtype, env.unwrapped.action_masks().dtype) == (np.int8, bool)
     assert info["action_mask"][env.action_space.sample(mask=info["action_mask"])]
 

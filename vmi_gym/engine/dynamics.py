@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks, limits, spaces
+from vmi_gym import checks, limits
 from vmi_gym.compiled import bound
 from vmi_gym.engine import step_kernel
 from vmi_gym.engine.step_kernel import CLIPPED, NEVER, TERMINATED, TRUNCATED
@@ -15,13 +15,12 @@ from vmi_gym.errors import InputError
 from vmi_gym.information import check_information
 from vmi_gym.memory import require_memory
 from vmi_gym.route import Route, RouteLike
-from vmi_gym.spaces import LEVELS
 
 __all__ = ["CLIPPED", "REWARDS", "TERMINATED", "TRUNCATED", "Dynamics", "Outcome"]
 
 REWARDS = ("expected", "realised")
 
-_NONE_RESTING = np.zeros(0, np.bool_)
+_NONE_IDLE = np.zeros(0, np.bool_)
 _NO_DEMAND = np.zeros((0, 0), np.int64)
 
 
@@ -59,24 +58,29 @@ class Dynamics:
         self.copies = copies = checks.whole("num_envs", copies, limits.COPIES, least=1)
         self.information = check_information(route, information)
         self.cycles = None if cycles is None else checks.whole("cycles", cycles, limits.CYCLES, least=1)
-        time_limit = NEVER if max_steps is None else checks.whole("max_episode_steps", max_steps, NEVER, 1)
+        self.layout = layout = route.layout
+        time_limit = NEVER
+        if max_steps not in (None, -1):  # Gymnasium passes on either for "no limit".
+            time_limit = checks.whole("max_episode_steps", max_steps, NEVER, 1)
         if max_cycles is not None:
-            time_limit = min(time_limit, route.stops * checks.whole("max_cycles", max_cycles, NEVER, 1))
-        realised = checks.choice("reward", reward, REWARDS) == "realised"
-        horizon = NEVER if self.cycles is None else self.cycles * route.stops
-        self._actions, self._offset = spaces.action_count(route), spaces.action_offset(route)
+            time_limit = min(time_limit, layout.decisions * checks.whole("max_cycles", max_cycles, NEVER, 1))
+        self.reward = checks.choice("reward", reward, REWARDS)
+        horizon = NEVER if self.cycles is None else self.cycles * layout.decisions
         # The state, a few observations, and the bounds of a batched space each take 8 bytes an entry.
         require_memory(
-            copies * (64 * (route.stops + LEVELS + 2) + 4 * self._actions),
+            copies * (64 * (layout.width + 2) + 4 * layout.actions),
             f"running {copies:,} copies of this route",
             "use fewer copies",
         )
-        rules = route.truck, self._offset, route.pickups, realised, horizon, time_limit
+        depot = route.depot
+        rules = (
+            *(route.stops, route.truck, layout.action_offset, route.pickups),
+            *(reward == "realised", horizon, time_limit),
+            *((depot.lead_time, depot.max_order, depot.holding, depot.order_cost) if depot else (0, 0, 0, 0)),
+        )
         self._rules = np.array([rules], step_kernel.RULES)
         self._tables = step_tables(route, information)
-        self._start = np.array([route.truck, 0, *(customer.initial for customer in route.customers)])
-        if self.cycles is not None:
-            self._start = np.append(self._start, self.cycles)
+        self._start = layout.start(self.cycles)
         self.state = np.tile(self._start, (copies, 1))
         self._steps = np.zeros(copies, np.int64)
         self._streams = step_kernel.stream_starts(np.arange(copies, dtype=np.uint64))
@@ -93,28 +97,27 @@ class Dynamics:
         self._streams[which] = step_kernel.stream_starts(bits[which])
 
     def restart(self, which: NDArray[np.bool_] | slice, levels: Any = None) -> None:
-        """Put the chosen copies at stop 0 with a full truck, and `levels` or the route's initial ones."""
+        """Put the chosen copies at the route's start, with `levels` or the route's initial ones."""
         if levels is not None:
-            levels = spaces.check_levels(self.route, levels)
+            levels = self.layout.check_levels(levels)
             if levels.ndim == 2 and len(levels) != self.copies:
                 raise InputError(f"levels has {len(levels)} rows: give one row, or one for each copy")
         self.state[which] = self._start
         if levels is not None:
-            columns = slice(LEVELS, LEVELS + self.route.stops)
-            self.state[which, columns] = levels if levels.ndim == 1 else levels[which]
+            self.layout.levels(self.state)[which] = levels if levels.ndim == 1 else levels[which]
         self._steps[which] = 0
         self._owed[which] = 0.0
 
     def masks(self) -> NDArray[np.bool_]:
         """Which actions are feasible now, with shape (copies, actions)."""
-        masks = np.empty((self.copies, self._actions), np.int8)
+        masks = np.empty((self.copies, self.layout.actions), np.int8)
         step_kernel.write_masks(self._rules, self._tables.stops, self.state, masks)
         return masks.view(np.bool_)
 
-    def require_feasible(self, actions: NDArray[np.int64], resting: NDArray[np.bool_] | None = None) -> None:
-        least, most = (end + self._offset for end in spaces.drop_range(self.route, self.state))
+    def require_feasible(self, actions: NDArray[np.int64], idle: NDArray[np.bool_] | None = None) -> None:
+        least, most = map(self.layout.to_action, self.layout.drop_range(self.state))
         wrong = (actions < least) | (actions > most)
-        for copy in np.flatnonzero(wrong if resting is None else wrong & ~resting):
+        for copy in np.flatnonzero(wrong if idle is None else wrong & ~idle):
             place = f" in copy {copy}" if self.copies > 1 else ""
             raise InputError(
                 f"action is {actions[copy]}{place}, which is infeasible in {self.state[copy].tolist()}: "
@@ -125,7 +128,7 @@ class Dynamics:
         return Outcome(
             np.empty_like(self.state),
             np.empty(self.copies),
-            np.empty((self.copies, self._actions), np.int8),
+            np.empty((self.copies, self.layout.actions), np.int8),
             np.empty((3, self.copies), np.bool_),
         )
 
@@ -133,28 +136,28 @@ class Dynamics:
         self,
         actions: NDArray[np.int64],
         outcome: Outcome,
-        resting: NDArray[np.bool_] | None = None,
+        idle: NDArray[np.bool_] | None = None,
         demand: NDArray[np.int64] | None = None,
     ) -> int:
         """Fill `outcome` with one step of every copy, and return how many episodes it ended.
 
-        Copies marked in `resting` only report their state. `demand`, with shape (copies, customers), is
+        Copies marked in `idle` only report their state. `demand`, with shape (copies, customers), is
         what each customer whose level falls in this step is asked for, in place of a random draw.
 
         The caller sees to it that the arrays have these shapes, and that `state` is a valid one.
         """
         if demand is not None and self.route.accounting == "period":
             raise InputError("accounting is 'period', which draws demand leg by leg: leave `demand` out")
-        return step_kernel.step(*self._arguments(actions, outcome, resting, demand))
+        return step_kernel.step(*self._arguments(actions, outcome, idle, demand))
 
     def bound_step(self, actions: NDArray[np.int64], outcome: Outcome) -> Callable[[], int]:
         """`step` for a caller that refills these same arrays each time, which is quicker with few copies."""
         return bound(step_kernel.step, *self._arguments(actions, outcome, None, None))
 
-    def _arguments(self, actions: Any, outcome: Outcome, resting: Any, demand: Any) -> tuple[Any, ...]:
+    def _arguments(self, actions: Any, outcome: Outcome, idle: Any, demand: Any) -> tuple[Any, ...]:
         given = (
             actions,
-            _NONE_RESTING if resting is None else resting,
+            _NONE_IDLE if idle is None else idle,
             _NO_DEMAND if demand is None else demand,
         )
         kept = self.state, self._steps, self._streams, self._owed

@@ -1,7 +1,7 @@
 """The compiled step, which every environment and simulation runs.
 
-Neighbouring copies that have taken equally many steps form a convoy: they stand at one stop and follow the
-same rules, so those are looked up once, and each phase of the step is a short loop over the convoy.
+Neighbouring copies that have taken equally many steps form a group: they stand at one stop and follow the
+same rules, so those are looked up once, and each phase of the step is a short loop over the group.
 
 Indices are unsigned (`_at`) in these loops, which spares Numba's check for a negative one.
 """
@@ -10,19 +10,28 @@ from typing import Any
 
 import numpy as np
 
-from vmi_gym.compiled import inlined, kernel
-from vmi_gym.spaces import LEVELS, LOAD, STOP
+from vmi_gym.compiled import inlined, kernel, records
+from vmi_gym.layout import LEVELS, LOAD, STOP
 
-# `horizon` and `time_limit` count steps, and are NEVER where there is none.
-RULES = np.dtype(
-    [(name, "i8") for name in ("truck", "offset", "pickups", "realised", "horizon", "time_limit")]
+RULES = records(
+    customers="i8",
+    truck="i8",
+    offset="i8",  # The action that drops nothing.
+    pickups="i8",
+    realised="i8",
+    horizon="i8",  # This and the time limit count steps, and are NEVER where there is none.
+    time_limit="i8",
+    lead_time="i8",  # This and the rest are the depot's, and 0 without one.
+    max_order="i8",
+    depot_holding="f8",
+    order_cost="f8",
 )
 NEVER = 2**62
 # Rows of `flags`.
 TERMINATED, TRUNCATED, CLIPPED = range(3)
 
-# Few enough that a convoy's rows stay in the processor's cache from one phase to the next.
-_LONGEST_CONVOY = 256
+# Few enough that a group's rows stay in the processor's cache from one phase to the next.
+_LONGEST_GROUP = 256
 _at = np.uint64
 
 
@@ -44,10 +53,16 @@ def stream_starts(seeds: Any) -> Any:
 
 
 @inlined
-def _draw(slots: Any, first: int, count: int, streams: Any, copy: Any) -> int:
-    """One demand from an alias table, with the copy's next random number. `count` is a power of 2."""
+def random_bits(streams: Any, copy: Any) -> Any:
+    """The copy's next 64 random bits."""
     streams[copy] += np.uint64(0x9E3779B97F4A7C15)
-    bits = _scramble(streams[copy])
+    return _scramble(streams[copy])
+
+
+@inlined
+def draw_units(slots: Any, first: int, count: int, streams: Any, copy: Any) -> int:
+    """One demand from an alias table, with the copy's next random number. `count` is a power of 2."""
+    bits = random_bits(streams, copy)
     slot = np.int64(bits) & (count - 1)
     entry = slots[_at(first + slot)]
     # Arithmetic, because a branch here would be mispredicted half the time.
@@ -60,32 +75,41 @@ def _feasible(truck: int, pickups: int, storage: int, load: int, level: int) -> 
 
 
 @inlined
+def _largest_order(rule: Any, storage: int, state: Any, copy: Any) -> int:
+    """The depot's stock and all that is on order must fit in its storage together."""
+    room, stock = storage, LEVELS + rule.customers
+    for column in range(_at(stock), _at(stock + 1 + rule.lead_time)):
+        room -= state[copy, column]
+    return max(min(room, rule.max_order), 0)
+
+
+@inlined
 def _realised_cost(draw: Any, level: int, units: int) -> float:
     return draw.holding * max(level - units, 0) + draw.shortage * max(units - level, 0)
 
 
 @inlined
-def _convoy_end(state: Any, steps: Any, resting: Any, first: int) -> Any:
-    limit = min(len(state), first + _LONGEST_CONVOY)
+def _group_end(state: Any, steps: Any, idle: Any, first: int) -> Any:
+    limit = min(len(state), first + _LONGEST_GROUP)
     stop, taken = state[first, STOP], steps[first]
     for copy in range(_at(first + 1), _at(limit)):
         if steps[copy] != taken or state[copy, STOP] != stop:
             return np.int64(copy)
-        if len(resting) and resting[copy] != resting[first]:
+        if len(idle) and idle[copy] != idle[first]:
             return np.int64(copy)
     return limit
 
 
 @inlined
 def _serve(
-    rule: Any, stops: Any, costs: Any, state: Any, actions: Any, rewards: Any, flags: Any, convoy: Any
+    rule: Any, stops: Any, costs: Any, state: Any, actions: Any, rewards: Any, flags: Any, group: Any
 ) -> None:
     """Make the drop, pay what is known of its cost, and drive to the next stop."""
-    stop = state[convoy.start, STOP]
+    stop = state[group.start, STOP]
     here, column, following = stops[stop], _at(LEVELS + stop), (stop + 1) % len(stops)
     truck, offset, pickups, expected = rule.truck, rule.offset, rule.pickups, not rule.realised
     storage, penalty, first_cost = here.storage, here.penalty, here.costs
-    for copy in convoy:
+    for copy in group:
         load, level, action = state[copy, LOAD], state[copy, column], actions[copy]
         least, most = _feasible(truck, pickups, storage, load, level)
         drop = min(max(action, least + offset), most + offset) - offset
@@ -97,14 +121,47 @@ def _serve(
 
 
 @inlined
+def _order(rule: Any, storage: int, state: Any, actions: Any, rewards: Any, flags: Any, group: Any) -> None:
+    """At the depot: place the order, load the truck, and drive to the first customer."""
+    # With a lead time of 0, the column of the newest order is the stock itself.
+    stock, newest = _at(LEVELS + rule.customers), _at(LEVELS + rule.customers + rule.lead_time)
+    truck, order_cost = rule.truck, rule.order_cost
+    for copy in group:
+        order = min(max(actions[copy], 0), _largest_order(rule, storage, state, copy))
+        flags[CLIPPED, copy] = order != actions[copy]
+        rewards[copy] = 0.0 - order_cost * (order > 0)
+        state[copy, newest] += order
+        state[copy, LOAD] = min(truck, state[copy, stock])
+        state[copy, stock] -= state[copy, LOAD]
+        state[copy, STOP] = 0
+
+
+@inlined
+def _unload(rule: Any, state: Any, rewards: Any, group: Any) -> None:
+    """Back at the depot: put the load in stock, pay for holding it all, and take in the order that is due."""
+    stock, lead_time, holding = LEVELS + rule.customers, rule.lead_time, rule.depot_holding
+    for copy in group:
+        state[copy, _at(stock)] += state[copy, LOAD]
+        state[copy, LOAD] = 0
+        rewards[copy] -= holding * state[copy, _at(stock)]
+        for column in range(stock, stock + lead_time):
+            state[copy, _at(column)] += state[copy, _at(column + 1)]
+            state[copy, _at(column + 1)] = 0
+
+
+@inlined
 def _deplete(
-    draw: Any, charged: bool, slots: Any, demand: Any, state: Any, streams: Any, owed: Any, convoy: Any
+    draw: Any, charged: bool, slots: Any, demand: Any, state: Any, streams: Any, owed: Any, group: Any
 ) -> None:
     """Take one demand from one customer's level. If `charged`, its cost is owed until the next arrival."""
     customer, column = _at(draw.customer), _at(LEVELS + draw.customer)
     first_slot, slot_count = draw.first_slot, draw.slots
-    for copy in convoy:
-        units = demand[copy, customer] if len(demand) else _draw(slots, first_slot, slot_count, streams, copy)
+    for copy in group:
+        units = (
+            demand[copy, customer]
+            if len(demand)
+            else draw_units(slots, first_slot, slot_count, streams, copy)
+        )
         if charged:
             owed[copy, customer] += _realised_cost(draw, state[copy, column], units)
         state[copy, column] = max(state[copy, column] - units, 0)
@@ -112,19 +169,20 @@ def _deplete(
 
 @kernel
 def _closing_cost(
-    realised: int, stops: Any, draws: Any, slots: Any, state: Any, streams: Any, owed: Any, copy: Any
+    rule: Any, stops: Any, draws: Any, slots: Any, state: Any, streams: Any, owed: Any, copy: Any
 ) -> float:
     """The terminal cost and, for the realised reward, what each visit would owe by its next arrival."""
     cost = 0.0
-    for stop in range(len(stops)):
+    for stop in range(rule.customers):
         cost += stops[stop].terminal * state[copy, LEVELS + stop] + owed[copy, stop]
-    if realised:
-        levels = state[copy, LEVELS : LEVELS + len(stops)].copy()
-        for stop in range(len(stops)):
+    if rule.realised:
+        levels = state[copy, LEVELS : LEVELS + rule.customers].copy()
+        # A depot is the last row of `stops`, and comes first in the cycle, as stop -1.
+        for stop in range(rule.customers - len(stops), rule.customers):
             for row in range(stops[stop].first_draw, stops[stop].end_draw):
                 draw = draws[row]
                 if draw.customer > stop:
-                    units = _draw(slots, draw.first_slot, draw.slots, streams, copy)
+                    units = draw_units(slots, draw.first_slot, draw.slots, streams, copy)
                     cost += _realised_cost(draw, levels[draw.customer], units)
                     levels[draw.customer] = max(levels[draw.customer] - units, 0)
     return cost
@@ -132,12 +190,15 @@ def _closing_cost(
 
 @kernel
 def write_masks(rules: Any, stops: Any, state: Any, masks: Any) -> None:
-    truck, offset, pickups = rules[0].truck, rules[0].offset, rules[0].pickups
+    rule = rules[0]
+    truck, offset, pickups, customers = rule.truck, rule.offset, rule.pickups, rule.customers
     for copy in range(_at(len(state))):
         load, stop = state[copy, LOAD], state[copy, STOP]
-        least, most = _feasible(
-            truck, pickups, stops[_at(stop)].storage, load, state[copy, _at(LEVELS + stop)]
-        )
+        storage = stops[_at(stop)].storage
+        if stop == customers:
+            least, most = 0, _largest_order(rule, storage, state, copy)
+        else:
+            least, most = _feasible(truck, pickups, storage, load, state[copy, _at(LEVELS + stop)])
         for action in range(masks.shape[1]):
             masks[copy, action] = _at(action - offset - least) <= _at(most - least)
 
@@ -154,46 +215,51 @@ def step(
     streams: Any,
     owed: Any,
     actions: Any,
-    resting: Any,
+    idle: Any,
     demand: Any,
     obs: Any,
     rewards: Any,
     masks: Any,
     flags: Any,
 ) -> int:
-    """See `Dynamics.step`. An absent `resting` or `demand` is empty, so that this is compiled only once."""
+    """See `Dynamics.step`. An absent `idle` or `demand` is empty, so that this is compiled only once."""
     rule = rules[0]
     ended = end = 0
     while end < len(state):
-        first, end = end, _convoy_end(state, steps, resting, end)
-        convoy = range(_at(first), _at(end))
-        if len(resting) and resting[first]:
+        first, end = end, _group_end(state, steps, idle, end)
+        group = range(_at(first), _at(end))
+        if len(idle) and idle[first]:
             rewards[first:end], flags[:, first:end] = 0.0, False
             continue
 
-        here, taken = stops[state[first, STOP]], steps[first]
-        _serve(rule, stops, costs, state, actions, rewards, flags, convoy)
-        for row in range(here.first_draw, here.end_draw):
+        stop, taken = state[first, STOP], steps[first]
+        if stop == rule.customers:
+            _order(rule, stops[stop].storage, state, actions, rewards, flags, group)
+        else:
+            _serve(rule, stops, costs, state, actions, rewards, flags, group)
+        for row in range(stops[stop].first_draw, stops[stop].end_draw):
             # Demand before a customer's first visit is charged to no decision, as in the expected reward.
-            charged = rule.realised != 0 and taken >= draws[row].customer
-            _deplete(draws[row], charged, slots, demand, state, streams, owed, convoy)
+            charged = rule.realised != 0 and taken >= draws[row].customer + len(stops) - rule.customers
+            _deplete(draws[row], charged, slots, demand, state, streams, owed, group)
 
         reached = state[first, STOP]
-        if rule.realised:
-            for copy in convoy:
+        if reached == rule.customers:
+            _unload(rule, state, rewards, group)
+        elif rule.realised:
+            for copy in group:
                 rewards[copy] -= owed[copy, reached]
                 owed[copy, reached] = 0.0
-        if rule.horizon != NEVER and reached == 0:
-            for copy in convoy:
+        if rule.horizon != NEVER and stop == rule.customers - 1:
+            for copy in group:
                 state[copy, -1] -= 1
 
         terminated = taken + 1 == rule.horizon
         truncated = taken + 1 >= rule.time_limit and not terminated
-        for copy in convoy:
+        for copy in group:
             steps[copy], flags[TERMINATED, copy], flags[TRUNCATED, copy] = taken + 1, terminated, truncated
         if terminated:
-            for copy in convoy:
-                rewards[copy] -= _closing_cost(rule.realised, stops, draws, slots, state, streams, owed, copy)
+            for copy in group:
+                rewards[copy] -= _closing_cost(rule, stops, draws, slots, state, streams, owed, copy)
         if terminated or truncated:
             ended += end - first
 

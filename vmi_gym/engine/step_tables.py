@@ -6,36 +6,34 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym.compiled import kernel
+from vmi_gym.compiled import kernel, records
 from vmi_gym.costs import level_costs
 from vmi_gym.demand import Demand
 from vmi_gym.information import depletions
 from vmi_gym.memory import require_memory
 from vmi_gym.route import Route
 
-_STOP = np.dtype(
-    [
-        ("storage", "i8"),
-        ("terminal", "f8"),
-        ("penalty", "f8"),  # On the load that is left: 0 except at the last stop.
-        ("costs", "i8"),  # Where its levels start in `costs`.
-        ("first_draw", "i8"),  # The rows of `draws` that follow this stop.
-        ("end_draw", "i8"),
-    ]
+_STOP = records(
+    storage="i8",
+    terminal="f8",
+    penalty="f8",  # On the load that is left: 0 except at the last customer.
+    costs="i8",  # Where its levels start in `costs`.
+    first_draw="i8",  # The rows of `draws` that follow this stop.
+    end_draw="i8",
 )
-_DRAW = np.dtype(
-    [
-        ("customer", "i8"),
-        ("first_slot", "i8"),  # Its distribution's rows of `slots`.
-        ("slots", "i8"),
-        ("holding", "f8"),  # Realised cost of a unit left after this draw.
-        ("shortage", "f8"),
-    ]
+_DRAW = records(
+    customer="i8",
+    first_slot="i8",  # Its distribution's rows of `slots`.
+    slots="i8",
+    holding="f8",  # Realised cost of a unit left after this draw.
+    shortage="f8",
 )
-_SLOT = np.dtype([("chance", "i8"), ("alias", "i8")])
+_SLOT = records(chance="i8", alias="i8")
 
 
 class StepTables(NamedTuple):
+    """`stops` has a row for each customer, and then one for a depot."""
+
     stops: NDArray[np.void]
     draws: NDArray[np.void]
     costs: NDArray[np.float64]
@@ -54,15 +52,19 @@ def step_tables(route: Route, information: str) -> StepTables:
     stops: list[tuple[float, ...]] = []
     draws: list[tuple[float, ...]] = []
     cost_count = 0
-    for stop, visited in enumerate(route.customers):
+    for stop in range(route.layout.decisions):
         first_draw = len(draws)
         for index, share, weight in _draws_after(route, information, stop, shares):
             customer = route.customers[index]
             place = aliases.place(customer.demand, share)
             draws.append((index, *place, weight * customer.holding, customer.shortage))
+        if route.depot is not None and stop == route.stops:
+            storage, terminal = route.depot.storage, 0.0
+        else:
+            storage, terminal = route.storages[stop], route.customers[stop].terminal
         penalty = route.penalty if stop == route.stops - 1 else 0.0
-        stops.append((visited.storage, visited.terminal, penalty, cost_count, first_draw, len(draws)))
-        cost_count += visited.storage + 1
+        stops.append((storage, terminal, penalty, cost_count, first_draw, len(draws)))
+        cost_count += storage + 1
     slots = aliases.filled()
     costs = np.concatenate([table.total for table in level_costs(route)])
     return StepTables(np.array(stops, _STOP), np.array(draws, _DRAW), costs, slots)

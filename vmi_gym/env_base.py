@@ -1,0 +1,42 @@
+"""What the single and the batch environments share: their options, and what they show of a state."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmi_gym import checks
+from vmi_gym.engine.dynamics import Dynamics
+from vmi_gym.errors import located
+from vmi_gym.layout import OBSERVATIONS
+from vmi_gym.render.renderer import Renderer
+from vmi_gym.spec import KeepsRouteSpec
+
+
+class EnvBase(KeepsRouteSpec):
+    """An environment over some `Dynamics`.
+
+    Attributes:
+        layout: What the columns of an observation, and an action, mean.
+        information, reward, cycles, observation, strict: The arguments that it was made with.
+    """
+
+    render_mode: str | None
+
+    def _open(self, dynamics: Dynamics, observation: str, strict: bool, render_mode: str | None) -> None:
+        self._dynamics, self.layout = dynamics, dynamics.layout
+        self.information, self.reward, self.cycles = dynamics.information, dynamics.reward, dynamics.cycles
+        self.observation = checks.choice("observation", observation, OBSERVATIONS)
+        self.strict = checks.flag("strict", strict)
+        self.render_mode = render_mode
+        self._renderer = Renderer(dynamics.route, render_mode)
+
+    def _shown(self, states: NDArray[np.int64]) -> NDArray[Any]:
+        """`states`, which must be a fresh array, in the form that `observation` asks for."""
+        return states if self.observation == "discrete" else self.layout.to_vector(states, self.cycles)
+
+
+def start_levels(options: dict[str, Any] | None, also: tuple[str, ...] = ()) -> Any:
+    """The levels that `reset(options=...)` asks for, if any."""
+    with located("options"):
+        return checks.keys(options or {}, (), ("levels", *also)).get("levels")

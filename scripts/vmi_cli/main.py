@@ -14,6 +14,7 @@ import typer.core
 
 from vmi_cli import commands
 from vmi_cli.characters import tolerate_any_encoding
+from vmi_cli.extras import install_and_restart
 from vmi_cli.terminal import forget_qualifications, note, qualifications
 
 BAD_INPUT = 2
@@ -64,8 +65,10 @@ def _explained(command: Callable[..., None]) -> Callable[..., None]:
             with warnings.catch_warnings():
                 warnings.showwarning = lambda message, *_: note(f"Warning: {message}")
                 return command(**arguments)
-        except (InputError, MissingExtraError) as error:
+        except InputError as error:
             reason = str(error)
+        except MissingExtraError as error:
+            reason = install_and_restart(error)
         except BrokenPipeError:
             raise
         except OSError as error:

@@ -10,7 +10,9 @@ import typer.main
 from vmi_cli.main import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DOCS = ROOT / "docs"
+MANUAL = sorted(DOCS.glob("*/*.md"))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", DOCS / "index.md", *MANUAL]
 BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(python|sh)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -43,11 +45,20 @@ def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         linked = page.parent / target if target else page
         assert linked.exists(), target
+        assert linked.resolve().is_relative_to(DOCS) or not page.is_relative_to(DOCS), "the site lacks it"
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
+def test_the_readme_and_the_site_s_menu_list_every_page():
+    readme, menu = ((ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "zensical.toml"))
+    pages = [page.relative_to(DOCS).as_posix() for page in MANUAL]
+    assert [page for page in pages if f"(docs/{page})" not in readme] == []
+    assert sorted(re.findall(r'^[^=\n]*"(\w+/.*\.md)",$', menu, re.MULTILINE)) == pages
+
+
+def test_the_index_lists_every_command():
+    index = (DOCS / "reference" / "commands.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\| `([a-z]+)` \|", index, re.MULTILINE)
+    assert sorted(listed) == sorted(typer.main.get_command(app).commands)

@@ -40,34 +40,84 @@ def mean_leftover(level, demand, share=1.0):
 
 
 class Table:
-    """`states` are observations; `pairs` are (state's index, drop), with `costs`, `sales` and `moves`."""
+    """`states` are observations; `pairs` are (state's index, drop), with `costs`, `sales` and `moves`.
+
+    At a depot the order takes the drop's place. The states are all in which load, stock and orders fit in it.
+    `depot_costs` are then each pair's holding at the depot and its order cost, which `costs` include.
+    """
 
     def __init__(self, route, information="imperfect"):
-        self.route, self.information = route, information
+        self.route, self.information, depot = route, information, route.depot
         self.shares = [each.travel / sum(c.travel for c in route.customers) for each in route.customers]
-        ranges = [range(route.truck + 1), range(route.stops), *(range(s + 1) for s in route.storages)]
-        self.states = list(itertools.product(*ranges))
+        self.decisions = route.stops + bool(depot)
+        ranges = [range(route.truck + 1), range(self.decisions), *(range(s + 1) for s in route.storages)]
+        initial = [customer.initial for customer in route.customers]
+        start = (route.truck, 0, *initial)
+        if depot:
+            ranges += [range(depot.storage + 1), *[range(depot.max_order + 1)] * depot.lead_time]
+            start = (0, route.stops, *initial, depot.initial, *[0] * depot.lead_time)
+        self.states = [state for state in itertools.product(*ranges) if not depot or self.fits(state)]
         self.index = {state: place for place, state in enumerate(self.states)}
-        self.start = self.index[(route.truck, 0, *(customer.initial for customer in route.customers))]
-        self.pairs, costs, sales, entries = [], [], [], []
-        for place, (load, stop, *levels) in enumerate(self.states):
-            least = -min(levels[stop], route.truck - load) if route.pickups else 0
-            for drop in range(least, min(load, route.storages[stop] - levels[stop]) + 1):
-                after = [level + drop * (k == stop) for k, level in enumerate(levels)]
-                last = stop == route.stops - 1
-                costs.append(self.visit_cost(stop, after[stop]) + last * route.penalty * (load - drop))
-                sold = after[stop] - mean_leftover(after[stop], route.customers[stop].demand)
+        self.start = self.index[start]
+        self.pairs, costs, depot_costs, sales, entries = [], [], [], [], []
+        for place, (load, stop, *rest) in enumerate(self.states):
+            levels, held = rest[: route.stops], rest[route.stops :]
+            choices = (
+                self.orders(levels, held) if stop == route.stops else self.drops(load, stop, levels, held)
+            )
+            for choice, cost, at_depot, sold, head, after, tail in choices:
+                costs.append(cost + sum(at_depot))
+                depot_costs.append(at_depot)
                 sales.append([sold * (k == stop) for k in range(route.stops)])
-                head = (route.truck, 0) if last else (load - drop, stop + 1)
                 for seen, chance in self.next_levels(stop, after):
-                    entries.append((chance, len(self.pairs), self.index[head + seen]))
-                self.pairs.append((place, drop))
-        self.costs, self.sales = np.array(costs), np.array(sales)
+                    entries.append((chance, len(self.pairs), self.index[(*head, *seen, *tail)]))
+                self.pairs.append((place, choice))
+        self.costs, self.depot_costs, self.sales = np.array(costs), np.array(depot_costs), np.array(sales)
         chances, rows, columns = zip(*entries, strict=True)
         self.moves = sparse.csr_array((chances, (rows, columns)), shape=(len(costs), len(self.states)))
         self.owner = np.array([place for place, _ in self.pairs])
         self.leaves = sparse.csr_array((np.ones(len(costs)), (np.arange(len(costs)), self.owner)))
-        self.terminal = np.array(self.states)[:, 2:] @ [customer.terminal for customer in route.customers]
+        levels = np.array(self.states)[:, 2 : 2 + route.stops]
+        self.terminal = levels @ [customer.terminal for customer in route.customers]
+
+    def fits(self, state):
+        load, stop, *rest = state
+        stock, *due = rest[self.route.stops :]
+        if stop == self.route.stops and (load or any(due[-1:])):
+            return False
+        return load + stock + sum(due) <= self.route.depot.storage
+
+    def drops(self, load, stop, levels, held):
+        """For each drop: its costs and sales, and the next state's columns before demand."""
+        route, last = self.route, stop == self.route.stops - 1
+        least = -min(levels[stop], route.truck - load) if route.pickups else 0
+        for drop in range(least, min(load, route.storages[stop] - levels[stop]) + 1):
+            after, left = [level + drop * (k == stop) for k, level in enumerate(levels)], load - drop
+            cost = self.visit_cost(stop, after[stop]) + last * route.penalty * left
+            sold = after[stop] - mean_leftover(after[stop], route.customers[stop].demand)
+            if not last:
+                yield drop, cost, (0, 0), sold, (left, stop + 1), after, held
+            elif not route.depot:
+                yield drop, cost, (0, 0), sold, (route.truck, 0), after, held
+            else:
+                stock, arriving, *later = *held, 0
+                tail = stock + left + arriving, *later
+                yield (
+                    drop,
+                    cost,
+                    (route.depot.holding * (stock + left), 0),
+                    sold,
+                    (0, route.stops),
+                    after,
+                    tail,
+                )
+
+    def orders(self, levels, held):
+        depot = self.route.depot
+        for order in range(min(depot.max_order, depot.storage - sum(held)) + 1):
+            stock, *due = *held[:-1], held[-1] + order
+            load = min(self.route.truck, stock)
+            yield order, 0, (0, depot.order_cost * (order > 0)), 0, (load, 0), levels, (stock - load, *due)
 
     def visit_cost(self, stop, level):
         customer = self.route.customers[stop]
@@ -84,13 +134,12 @@ class Table:
     def next_levels(self, stop, levels):
         options = []
         for k, (level, customer) in enumerate(zip(levels, self.route.customers, strict=True)):
-            if self.information == "updated":
+            if self.information == "updated" and stop < len(levels):
                 options.append(leftover(level, customer.demand, self.shares[stop]))
-            elif (
-                stop == (k - 1) % self.route.stops
-                if self.information == "imperfect"
-                else stop == len(levels) - 1
-            ):
+            elif (self.information, stop) in [
+                ("imperfect", (k - 1) % self.decisions),
+                ("complete", len(levels) - 1),
+            ]:
                 options.append(leftover(level, customer.demand))
             else:
                 options.append([(level, 1.0)])
@@ -100,7 +149,7 @@ class Table:
     def average_optimum(self, min_fill=None):
         """The linear programme over each pair's visits per cycle. `None` if the floor cannot be met."""
         balance = sparse.vstack([(self.leaves - self.moves).T, np.ones((1, len(self.pairs)))])
-        totals = [0.0] * len(self.states) + [self.route.stops]
+        totals = [0.0] * len(self.states) + [self.decisions]
         floors = {}
         if min_fill is not None:
             floors = {"A_ub": -self.sales.T, "b_ub": -np.asarray(min_fill) * self.route.mean_demands}
@@ -132,4 +181,4 @@ class Table:
         for _ in range(40):
             lazy = lazy @ lazy
             lazy /= lazy.sum(axis=1, keepdims=True)
-        return lazy[self.start] * self.route.stops
+        return lazy[self.start] * self.decisions

@@ -1,5 +1,7 @@
 """Values from an independent implementation of the model, good to 1e-7. Costs are per cycle unless named."""
 
+from pathlib import Path
+
 from vmi_gym import Route
 
 REFERENCE = {
@@ -58,3 +60,28 @@ NEWSVENDORS = [
     {"holding": 1, "shortage": 4, "mean": 6, "level": 8, "optimal": 3.57010695},
     {"holding": 200, "shortage": 270, "mean": 18, "level": 19, "optimal": 786.08844094},
 ]
+
+DEPOT_TINY = Route.load(Path(__file__).parent / "samples" / "route-format-2.toml")
+# The optimum under imperfect and under complete information.
+DEPOTS = {
+    "depot": (8.07854337, 7.63492736),
+    "depot-batch": (12.0795868, 11.64401159),
+    "depot-slow": (8.15878952, 7.67107554),
+    DEPOT_TINY: (3.39682654, 3.15773961),
+}
+
+# Zipkin (2008), good to 0.01. Holding is 1 and mean demand 5; by shortage cost, then his lead times 1 to 4.
+ZIPKIN = {
+    "poisson": {
+        4: [4.04, 4.4, 4.6, 4.73],
+        9: [5.44, 6.09, 6.53, 6.84],
+        19: [6.68, 7.66, 8.36, 8.89],
+        39: [7.84, 9.11, 10.04, 10.79],
+    },
+    "geometric": {
+        4: [9.82, 10.24, 10.47, 10.61],
+        9: [14.51, 15.5, 16.14, 16.58],
+        19: [19.22, 20.89, 22.06, 22.95],
+        39: [23.87, 26.21, 27.96, 29.36],
+    },
+}

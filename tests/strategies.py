@@ -1,8 +1,10 @@
 """Random routes that are small enough to write out state by state."""
 
+from dataclasses import replace
+
 from hypothesis import strategies as st
 
-from vmi_gym import Customer, Empirical, NegativeBinomial, Poisson, Route
+from vmi_gym import Customer, Depot, Empirical, NegativeBinomial, Poisson, Route
 
 means = st.integers(3, 30).map(lambda tenths: tenths / 10)
 costs = st.integers(0, 12).map(lambda halves: halves / 2)
@@ -36,4 +38,26 @@ def small_routes(draw, customers=3, storage=3, truck=7, divisible=False, variant
         listed,
         pickups=variants and draw(st.booleans()),
         accounting="period" if variants and divisible and draw(st.booleans()) else "cycle",
+    )
+
+
+@st.composite
+def depot_routes(draw, customers=2, storage=2, truck=3, depot_storage=5, divisible=False):
+    """Routes with a depot, lead times of 0 to 2, and every option but pickups. The sizes are upper limits."""
+    route = draw(small_routes(customers, storage, truck, divisible, variants=True))
+    room = draw(st.integers(1, depot_storage))
+    depot = Depot(
+        storage=room,
+        holding=draw(costs) / 5,
+        lead_time=draw(st.integers(0, 2)),
+        max_order=draw(st.integers(1, 4)),
+        order_cost=draw(costs) / 2,
+        initial=draw(st.integers(0, room)),
+    )
+    # Shortages are dear enough to be worth an order, and stock can leave the depot.
+    listed = [replace(each, shortage=each.shortage + 3) for each in route.customers]
+    listed[-1] = replace(listed[-1], storage=max(listed[-1].storage, 1))
+    truck = max(route.truck, 1)
+    return replace(
+        route, truck=truck, penalty=route.penalty / 5, customers=listed, pickups=False, depot=depot
     )

@@ -41,9 +41,23 @@ class Problem:
         return self.cycles is None and self.discount is None
 
     @property
+    def decisions(self) -> int:
+        """The decisions in a cycle: one drop for each customer, and the order if there is a depot."""
+        return self.route.layout.decisions
+
+    def turn(self, stop: int) -> int:
+        """Return how many of a cycle's decisions come before the one at `stop`. The order is the first."""
+        return stop if self.route.depot is None else (stop + 1) % self.decisions
+
+    @property
+    def restart_chance(self) -> float:
+        """1 − discount^decisions. Discounting is the same as starting again with this chance each cycle."""
+        return -math.expm1(self.decisions * math.log(self.discount or 1.0))
+
+    @property
     def fading(self) -> float:
-        """1 − discount^N: the share of the future's weight that a cycle takes away."""
-        return -math.expm1(self.route.stops * math.log(self.discount or 1.0))
+        """The earlier name of `restart_chance`."""
+        return self.restart_chance
 
     @property
     def objective(self) -> str:

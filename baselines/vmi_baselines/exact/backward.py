@@ -1,7 +1,7 @@
 """Kernels that carry values back over one step, in place.
 
 A block is `[o, level, i, u, lane]`: the step's customer has the second axis, o and i run over other
-customers' levels, and u is the units delivered so far. x is a level before the drop and y one after it. A
+customers' levels, and u is the units short of a full load. x is a level before the drop and y one after it. A
 drop of a moves from (x, u) to (x + a, u + a), so a state's choices lie on one diagonal, and
 
     choose:  v[x, u] = min(discount · w[x, u] + G(x), v[x + 1, u + 1])

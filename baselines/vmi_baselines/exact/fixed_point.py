@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.exact.threads import share_out, thread_count
+from vmi_baselines.exact.threads import in_chunks
 from vmi_gym.compiled import kernel
 
 Floats = NDArray[np.float64]
@@ -28,6 +28,8 @@ VECTORS = _DEPTH + 1
 _DAMPING = 0.8
 _PATIENCE = 30
 _MOST_SWEEPS = 500_000
+# A change holds still when it moves by less than this part of its own range, or of the values.
+_STEADY, _ROUNDING = 1e-6, 1e-15
 # The mix is fitted to changes folded, with random signs, onto this many numbers. A prime, to share no period
 # with the levels.
 _SKETCH = 509
@@ -59,9 +61,14 @@ def iterate(sweep: Sweep, point: Floats, relative: bool) -> Iterator[Change]:
     return _while_useful(_accelerated(sweep, point, relative), relative)
 
 
-def alternate(improve: Sweep, evaluate: Sweep, evaluations: int, point: Floats) -> Iterator[Change]:
-    """As `iterate` on values, but each sweep of `improve` is followed by damped sweeps of `evaluate`."""
-    return _while_useful(_alternating(improve, evaluate, evaluations, point), relative=True)
+def alternate(
+    improve: Sweep, evaluate: Sweep, evaluations: float, enough: Callable[[Change], bool], point: Floats
+) -> Iterator[Change]:
+    """As `iterate` on values, but each sweep of `improve` is followed by damped sweeps of `evaluate`.
+
+    There are up to `evaluations` of those, which may be infinite. They end once a change is small `enough`.
+    """
+    return _while_useful(_alternating(improve, evaluate, evaluations, enough, point), relative=True)
 
 
 def _while_useful(changes: Iterator[Change], relative: bool) -> Iterator[Change]:
@@ -101,16 +108,33 @@ def _accelerated(sweep: Sweep, point: Floats, relative: bool) -> Iterator[Change
             held, plain, plain_run = [], plain_run, 2 * plain_run
 
 
-def _alternating(improve: Sweep, evaluate: Sweep, evaluations: int, point: Floats) -> Iterator[Change]:
-    images = np.empty((1, len(point)))
-    for sweeps in itertools.count(1, 1 + evaluations):
-        improve(point, images[0])
-        least, most = (float(end(images[0] - point)) for end in (np.min, np.max))
-        yield Change(sweeps, point, images[0], least, most, most - least)
-        for evaluation in range(1 + evaluations):
-            if evaluation:
-                evaluate(point, images[0])
-            _mix(point, images, [0], np.array([_DAMPING]), 1 - _DAMPING, relative=True)
+def _alternating(
+    improve: Sweep, evaluate: Sweep, evaluations: float, enough: Callable[[Change], bool], point: Floats
+) -> Iterator[Change]:
+    images, count = np.empty((1, len(point))), itertools.count(1)
+
+    def swept(sweep: Sweep) -> tuple[Change, Floats]:
+        sweep(point, images[0])
+        moves = images[0] - point
+        least, most = float(moves.min()), float(moves.max())
+        return Change(next(count), point, images[0], least, most, most - least), moves
+
+    def advance() -> None:
+        _mix(point, images, [0], np.array([_DAMPING]), 1 - _DAMPING, relative=True)
+
+    while True:
+        improved, moves = swept(improve)
+        yield improved
+        advance()
+        change = improved
+        while change.sweeps < min(improved.sweeps + evaluations, _MOST_SWEEPS):
+            earlier, (change, moves) = moves, swept(evaluate)
+            done = enough(change)
+            advance()
+            # Under a policy with several recurrent classes, each keeps changing by its own cost a cycle, and
+            # the range never closes. Such a policy is evaluated once those changes hold still.
+            if done or np.ptp(moves - earlier) <= max(_STEADY * change.size, _ROUNDING * abs(point).max()):
+                break
 
 
 @functools.lru_cache(maxsize=16)
@@ -134,11 +158,7 @@ def _weights(changes: Floats) -> Floats:
 
 
 def _in_chunks(work: Callable[[int, int], Any], length: int) -> list[Any]:
-    return share_out(
-        lambda _, task: work(task * _CHUNK, min(length, (task + 1) * _CHUNK)),
-        -(-length // _CHUNK),
-        thread_count(length),
-    )
+    return in_chunks(work, length, _CHUNK, length)
 
 
 def _measure(

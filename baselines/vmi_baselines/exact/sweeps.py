@@ -10,94 +10,125 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.exact import backward, forward
+from vmi_baselines.exact.depot_states import depot_count, full_load
+from vmi_baselines.exact.depot_steps import Order, Return
 from vmi_baselines.exact.lanes import LANES
-from vmi_baselines.exact.states import level_shape
-from vmi_baselines.exact.steps import NOTHING, Step
+from vmi_baselines.exact.states import start_count
+from vmi_baselines.exact.steps import NOTHING, AnyStep, Step
+from vmi_baselines.exact.tables import reach
 from vmi_baselines.exact.threads import share_out, thread_count
-from vmi_baselines.exact.tiles import Group, aligned, exchange, groups_of
+from vmi_baselines.exact.tiles import aligned, exchange, groups_of
 from vmi_gym.route import Route
 
 Floats = NDArray[np.float64]
 # One array for each stop, laid out as that stop's tiles.
 Tables = Sequence[NDArray[Any]]
 # Applies a step to a block, which holds the slice of the group's tiles. It may return something to count.
-_Apply = Callable[[Step, Group, Floats, slice], Any]
+_OnTiles = Callable[[Step, Floats, slice], Any]
+# Applies one of the depot's steps, from one whole array into another.
+_OnWhole = Callable[[Order | Return, Floats, Floats], Any]
 
 
 @dataclass
 class Visit:
-    """What happens at a stop: each level's probability after the drop, the mean load left, and clipping."""
+    """What happens at a stop.
+
+    Attributes:
+        by_level: The probability of each level after the drop or, at the depot, of each order.
+        load: The mean load that is left.
+        clipped: The probability of asking for an infeasible drop or order.
+        stock: At the last customer, the mean of the depot's stock once the truck is back.
+    """
 
     by_level: Floats
     load: float
     clipped: float = 0.0
+    stock: float = 0.0
 
 
 def sweep_bytes(route: Route, rows: int) -> int:
-    """The most memory that a `Sweeper` takes when its steps have up to `rows` values of u."""
-    states = math.prod(level_shape(route)) * rows
+    """The most memory that a `Sweeper` and its steps take when they have up to `rows` values of u."""
+    groups = groups_of(full_load(route), route.storages, depot_count(route, 0))
+    states = groups[0].size * groups[0].lanes * rows
+    block = max(group.tiles_per_block * group.size for group in groups) * rows * LANES
     # A kernel's own scratch is at most one more block.
-    return 8 * (states + 2 * thread_count(states) * _block_size(route, rows))
+    floats = states + 2 * thread_count(states) * block
+    if route.depot is not None:
+        columns = 2 * route.depot.lead_time + 8
+        floats += 8 * start_count(route) + columns * depot_count(route, 0)
+        floats += (columns + reach(route, route.stops)) * depot_count(route, route.stops)
+    return 8 * floats
 
 
-def _block_size(route: Route, rows: int) -> int:
-    """The floats in the largest block of any group."""
-    groups = groups_of(route.truck, route.storages)
-    return max(group.tiles_per_block * group.size for group in groups) * rows * LANES
+def tie_margin(route: Route) -> float:
+    """How much dearer than the best a choice may be, and still count as tied with it."""
+    costs = [route.penalty, *(max(each.holding, each.shortage) for each in route.customers)]
+    costs += [route.depot.holding, route.depot.order_cost] if route.depot else []
+    # Were all unit costs tiny, an absolute margin would call every drop a tie.
+    return backward.TIE * min(max(costs), 1.0)
 
 
 class Sweeper:
     """Steps, and the memory to run them in. For one thread at a time.
 
-    Values and probabilities come and go as `[levels in C order, u]`, or flat where u can only be 0.
+    Values and probabilities come and go as `[depot state and levels in C order, u]`, or flat where u can only
+    be 0.
     """
 
-    def __init__(self, route: Route, steps: Sequence[Step]) -> None:
-        self._route = route
-        # Were all unit costs tiny, an absolute margin would call every drop a tie.
-        dearest = max(route.penalty, *(max(each.holding, each.shortage) for each in route.customers))
-        self._tie = backward.TIE * min(dearest, 1.0)
-        groups = groups_of(route.truck, route.storages)
-        self._passes = [
-            (group, list(run)) for group, run in itertools.groupby(steps, lambda step: groups[step.customer])
-        ]
-        rows = max(max(step.before, step.after) for step in steps)
-        combinations = math.prod(level_shape(route))
-        self._waiting_rows = max((run[0].before for _, run in self._passes[1:]), default=1)
-        self._waiting: Floats | None = None
-        block = _block_size(route, rows)
-        self._blocks = [aligned(block) for _ in range(thread_count(combinations * rows))]
+    def __init__(self, route: Route, steps: Sequence[AnyStep]) -> None:
+        self._route, self._tie = route, tie_margin(route)
+        # A pass is a run of steps on the same tiles, or one of the depot's steps.
+        runs = itertools.groupby(steps, lambda step: step.group if isinstance(step, Step) else step)
+        self._passes: list[list[Any]] = [list(run) for _, run in runs]
+        self._waiting_rows = max((_shapes(run)[0][1] for run in self._passes[1:]), default=1)
+        self._waiting: dict[tuple[int, int], Floats] = {}
+        tiled = [(step.group, max(step.before, step.after)) for step in steps if isinstance(step, Step)]
+        block = max((group.tiles_per_block * group.size * rows for group, rows in tiled), default=0)
+        states = max((group.lanes * group.size * rows for group, rows in tiled), default=0)
+        self._blocks = [aligned(block * LANES) for _ in range(thread_count(states))]
 
     def improve(self, later: Floats, earlier: Floats, record: Tables | None = None) -> None:
-        """Carry values back under the best drops, and write those drops into `record` if it is given."""
+        """Carry values back under the best decisions, and write those into `record` if it is given."""
         pickups = self._route.pickups
 
-        def apply(step: Step, group: Group, block: Floats, tiles: slice) -> None:
-            values = group.along(step.customer, block)
+        def on_tiles(step: Step, block: Floats, tiles: slice) -> None:
+            values = step.group.along(step.customer, block)
             if record is not None and step.drops:
-                drops = group.along(step.customer, record[step.customer][tiles])
+                drops = step.group.along(step.customer, record[step.customer][tiles])
                 backward.record_drops(
                     values, step.costs, step.discount, pickups, step.before, step.after, self._tie, drops
                 )
             self._back(step, block, values, step.costs)
 
-        self._run(later, earlier, apply, backwards=True)
+        def on_whole(step: Order | Return, source: Floats, target: Floats) -> None:
+            if isinstance(step, Return):
+                step.back(source, target)
+            else:
+                step.improve(source, target, self._tie, None if record is None else record[-1])
+
+        self._run(later, earlier, on_tiles, on_whole, backwards=True)
 
     def evaluate(self, later: Floats, earlier: Floats, tables: Tables) -> None:
-        """Carry values back under the drops that `improve` recorded."""
+        """Carry values back under the decisions that `improve` recorded."""
 
-        def apply(step: Step, group: Group, block: Floats, tiles: slice) -> None:
-            values = group.along(step.customer, block)
+        def on_tiles(step: Step, block: Floats, tiles: slice) -> None:
+            values = step.group.along(step.customer, block)
             if step.drops:
-                drops = group.along(step.customer, tables[step.customer][tiles])
+                drops = step.group.along(step.customer, tables[step.customer][tiles])
                 backward.follow_drops(values, step.costs, step.discount, step.before, drops)
             self._back(step, block, values, NOTHING)
 
-        self._run(later, earlier, apply, backwards=True)
+        def on_whole(step: Order | Return, source: Floats, target: Floats) -> None:
+            if isinstance(step, Return):
+                step.back(source, target)
+            else:
+                step.evaluate(source, target, tables[-1])
+
+        self._run(later, earlier, on_tiles, on_whole, backwards=True)
 
     def _back(self, step: Step, block: Floats, values: Floats, costs: Floats) -> None:
         route = self._route
-        if step.depot:
+        if step.refills:
             backward.charge_penalty(block, step.discount, route.penalty, route.truck, step.before)
         else:
             backward.choose_and_expect(
@@ -113,67 +144,84 @@ class Sweeper:
 
     def push(self, earlier: Floats, later: Floats, tables: Tables, count: bool = False) -> list[Visit]:
         """Carry probabilities forward under a policy's tables. With `count`, return each stop's `Visit`."""
-        route = self._route
+        route, full = self._route, full_load(self._route)
+        visits = [Visit(np.zeros(storage + 1), full) for storage in route.storages]
 
-        def apply(step: Step, group: Group, block: Floats, tiles: slice) -> Any:
-            if step.depot:
+        def on_tiles(step: Step, block: Floats, tiles: slice) -> Any:
+            if step.refills:
                 return forward.refill(block, step.before)
-            mass = group.along(step.customer, block)
+            mass = step.group.along(step.customer, block)
             if not step.drops:
                 return forward.deplete(mass, step.chances, step.empties, step.before)
-            table = group.along(step.customer, tables[step.customer][tiles])
+            table = step.group.along(step.customer, tables[step.customer][tiles])
             clipped = forward.deplete_and_drop(
-                mass, step.chances, step.empties, table, route.pickups, route.truck, step.before, step.after
+                mass, step.chances, step.empties, table, route.pickups, full, step.before, step.after
             )
             if not count:
                 return None
             by_level = np.zeros(len(step.costs))
             return step.customer, by_level, forward.count_levels(mass, step.after, by_level), clipped
 
-        counted = self._run(earlier, later, apply, backwards=False)
-        visits = [Visit(np.zeros(storage + 1), route.truck) for storage in route.storages] if count else []
-        for stop, by_level, delivered, clipped in counted:
+        def on_whole(step: Order | Return, source: Floats, target: Floats) -> None:
+            if isinstance(step, Return):
+                visits[route.stops - 1].stock = step.push(source, target)
+            else:
+                by_order, clipped = step.push(source, target, tables[-1])
+                visits.append(Visit(by_order, 0.0, clipped))
+
+        for stop, by_level, delivered, clipped in self._run(
+            earlier, later, on_tiles, on_whole, backwards=False
+        ):
             visits[stop].by_level += by_level
             visits[stop].load -= delivered
             visits[stop].clipped += clipped
-        return visits
+        return visits if count else []
 
-    def _run(self, source: Floats, target: Floats, apply: _Apply, backwards: bool) -> list[Any]:
-        combinations = self._passes[0][0].size * self._passes[0][0].lanes
-        source, target = source.reshape(combinations, -1), target.reshape(combinations, -1)
-        passes = [(group, run[::-1]) for group, run in self._passes[::-1]] if backwards else self._passes
-        counted = []
-        for place, (group, run) in enumerate(passes):
-            rows = (run[0].after, run[-1].before) if backwards else (run[0].before, run[-1].after)
-            if place + 1 == len(passes) or rows[1] <= target.shape[1]:
-                into = target
+    def _run(
+        self, source: Floats, target: Floats, on_tiles: _OnTiles, on_whole: _OnWhole, backwards: bool
+    ) -> list[Any]:
+        source, target = source.reshape(len(source), -1), target.reshape(len(target), -1)
+        way, counted = -1 if backwards else 1, []
+        for place, run in enumerate(self._passes[::way], 1):
+            (_, rows_in), shape = _shapes(run)[::way]
+            into = (
+                target if place == len(self._passes) or shape == target.shape else self._waiting_for(*shape)
+            )
+            if isinstance(run[0], Step):
+                counted += self._run_on_tiles(run[::way], source, into, rows_in, shape[1], on_tiles)
             else:
-                into = self._waiting = (
-                    np.empty((combinations, self._waiting_rows)) if self._waiting is None else self._waiting
-                )
-            counted += self._run_pass(group, run, source, into, rows, apply)
+                on_whole(run[0], source, into)
             source = into
         return counted
 
-    def _run_pass(
-        self,
-        group: Group,
-        run: list[Step],
-        source: Floats,
-        target: Floats,
-        rows: tuple[int, int],
-        apply: _Apply,
+    def _waiting_for(self, states: int, rows: int) -> Floats:
+        """The whole array in which states wait between two passes. A pass on tiles may work in place."""
+        shape = states, 1 if rows == 1 else self._waiting_rows
+        if shape not in self._waiting:
+            self._waiting[shape] = np.empty(shape)
+        return self._waiting[shape]
+
+    def _run_on_tiles(
+        self, run: list[Step], source: Floats, target: Floats, rows_in: int, rows_out: int, on_tiles: _OnTiles
     ) -> list[Any]:
         def run_block(thread: int, task: int) -> list[Any]:
             first = task * group.tiles_per_block
             tiles = slice(first, min(first + group.tiles_per_block, group.tiles))
             shape = tiles.stop - first, group.size, depth, LANES
             block = self._blocks[thread][: math.prod(shape)].reshape(shape)
-            exchange(source, block, first, group.stride, rows[0], True)
-            results = [apply(step, group, block, tiles) for step in run]
-            exchange(target, block, first, group.stride, min(rows[1], target.shape[1]), False)
+            exchange(source, block, first, group.stride, rows_in, True)
+            results = [on_tiles(step, block, tiles) for step in run]
+            exchange(target, block, first, group.stride, min(rows_out, target.shape[1]), False)
             return [result for result in results if result is not None]
 
-        depth = max(max(step.before, step.after) for step in run)
+        group, depth = run[0].group, max(max(step.before, step.after) for step in run)
         threads = min(len(self._blocks), thread_count(len(source) * depth))
         return [*itertools.chain(*share_out(run_block, -(-group.tiles // group.tiles_per_block), threads))]
+
+
+def _shapes(run: list[Any]) -> tuple[tuple[int, int], tuple[int, int]]:
+    """The states and the values of u, before a pass and after it."""
+    if not isinstance(run[0], Step):
+        return run[0].before, run[0].after
+    states = run[0].group.size * run[0].group.lanes
+    return (states, run[0].before), (states, run[-1].after)

@@ -58,7 +58,7 @@ class HorizonPolicy(Policy):
 
 def cycles_left(route: Route, cycles: int, obs: Observations) -> NDArray[np.int64]:
     """The last column, checked. The observation that ends an episode, with 0, is answered as with 1."""
-    if obs.shape[1] == spaces.LEVELS + route.stops:
+    if obs.shape[1] == route.layout.width:
         raise InputError(
             f"this is the solution for {cycles} cycles, but the observation has no cycles left: add them as "
             "its last entry, as VMIAllocFinite-v0 does, or give cycles when scoring"
@@ -74,8 +74,8 @@ def tabulate(policy: Any, route: RouteLike) -> TablePolicy:
     route = Route.load(route)
     if is_randomised(policy):
         raise InputError("the policy is randomised, so it has no one drop for each state: use it as it is")
-    require_room(route, lambda: tables.drop_table_bytes(route, [route.truck + 1] * route.stops), "tabulating")
-    return TablePolicy(route, policy_tables(policy, route, [route.truck + 1] * route.stops))
+    require_room(route, lambda: tables.drop_table_bytes(route, tables.all_rows(route)), "tabulating")
+    return TablePolicy(route, policy_tables(policy, route, tables.all_rows(route)))
 
 
 def policy_table_bytes(policy: Any, route: Route, rows: Sequence[int]) -> int:
@@ -99,12 +99,11 @@ def policy_tables(
     if isinstance(policy, TablePolicy):
         return policy._by_stop
     if is_randomised(policy):
-        return [_chances(policy, route, stop, rows, cycles_left) for stop in range(route.stops)]
+        return [_chances(policy, route, stop, rows, cycles_left) for stop in range(len(rows))]
     act, offset = actor(policy, route), spaces.action_offset(route)
     by_stop = tables.drop_tables(route, rows)
     for stop, table in enumerate(by_stop):
-        # One past the storage is as infeasible as any greater drop, and fits the table.
-        reach = route.storages[stop] + 1
+        reach = tables.reach(route, stop)
         for obs, places, lanes in tables.batches(route, stop, rows[stop], cycles_left):
             table.reshape(-1, LANES)[places, lanes] = (
                 np.clip(act(obs), offset - reach, offset + reach) - offset
@@ -114,14 +113,14 @@ def policy_tables(
 
 def _drop_count(policy: Any, route: Route, stop: int) -> int:
     """The drops from 0, or with pickups from one below minus the storage, to one above the storage."""
-    reach = route.storages[stop] + 1
+    reach = tables.reach(route, stop)
     return reach * bool(possible_drops(policy, route)[0] < 0) + reach + 1
 
 
 def _chances(
     policy: Any, route: Route, stop: int, rows: Sequence[int], cycles_left: int | None
 ) -> NDArray[np.float64]:
-    count, reach = _drop_count(policy, route, stop), route.storages[stop] + 1
+    count, reach = _drop_count(policy, route, stop), tables.reach(route, stop)
     columns = np.clip(possible_drops(policy, route), -reach, reach) + count - 1 - reach
     starts = np.flatnonzero(np.diff(columns, prepend=-1))
     table = np.zeros((*tables.table_shapes(route, rows)[stop], count, LANES))

@@ -7,13 +7,25 @@ from typing import Any
 
 import numba
 
+from vmi_gym.cores import available_cores
+
 # Below this many numbers, starting a thread takes longer than it saves.
 _SHARE = 300_000
 
 
 def thread_count(numbers: int) -> int:
     """The threads worth using on this many numbers: at most the cores, or `NUMBA_NUM_THREADS`."""
-    return max(1, min(numba.config.NUMBA_NUM_THREADS, numbers // _SHARE))  # type: ignore[attr-defined]
+    allowed = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    return max(1, min(available_cores(), allowed, numbers // _SHARE))
+
+
+def in_chunks(work: Callable[[int, int], Any], length: int, chunk: int, numbers: int) -> list[Any]:
+    """`work(first, end)` for each chunk of `range(length)`, on as many threads as `numbers` repay."""
+    return share_out(
+        lambda _, task: work(task * chunk, min(length, (task + 1) * chunk)),
+        -(-length // chunk),
+        thread_count(numbers),
+    )
 
 
 def share_out(work: Callable[[int, int], Any], tasks: int, threads: int) -> list[Any]:

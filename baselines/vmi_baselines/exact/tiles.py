@@ -4,8 +4,9 @@ The customers are split into a few groups of neighbours. A tile of a group holds
 combination of that group's levels, for sixteen combinations of everyone else's levels: its lanes. All steps
 of the group's customers then run on a tile while it is in the cache, and on all lanes at once.
 
-Between groups, states wait in a whole array `[levels in C order, u]`, where u is the units delivered so far
-in this cycle: the truck less the load. A block of tiles is `[tile, group's levels, u, lane]`.
+Between groups, states wait in a whole array `[levels in C order, u]`, where u is the units that the truck is
+short of a full load. A block of tiles is `[tile, group's levels, u, lane]`. The state of a depot counts as a
+first level that belongs to no group.
 """
 
 import math
@@ -43,10 +44,10 @@ class Group:
 
 
 @lru_cache(maxsize=64)
-def groups_of(truck: int, storages: tuple[int, ...]) -> tuple[Group, ...]:
+def groups_of(truck: int, storages: tuple[int, ...], depot_states: int = 1) -> tuple[Group, ...]:
     """Each customer's group."""
     shape = [storage + 1 for storage in storages]
-    combinations = math.prod(shape)
+    combinations = depot_states * math.prod(shape)
     cell_bytes = (truck + 1) * LANES * 8
     largest = min(_TILE_BYTES // cell_bytes, combinations // LANES)
     groups: list[Group] = []

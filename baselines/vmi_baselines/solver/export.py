@@ -3,17 +3,18 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from vmi_baselines.exact.states import level_shape, observations, start_place
-from vmi_baselines.exact.steps import fall
+from vmi_baselines.exact.depot_states import Integers, full_load
+from vmi_baselines.exact.states import depot_numbers, level_shape, observations, start_place, state_shape
+from vmi_baselines.exact.steps import leg_chances
+from vmi_baselines.exact.tables import reach
 from vmi_baselines.problem import Problem
-from vmi_gym import spaces
 from vmi_gym.costs import level_costs
-from vmi_gym.demand import Demand
 from vmi_gym.information import depletions
 from vmi_gym.memory import large_number, require_memory
 from vmi_gym.route import Route, RouteLike
@@ -21,12 +22,15 @@ from vmi_gym.route import Route, RouteLike
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SparseModel:
-    """One row for each state and feasible action, sorted by state and then action. A row is one stop.
+    """One row for each state and feasible action, sorted by state and then action. A row is one decision.
 
     Attributes:
-        observations: Each state as the environment shows it, in C order of `[stop, load, level_0, …]`.
+        observations: Each state as the environment shows it, in C order of `[stop, load, level_0, …]`. With a
+            depot, only the states that can occur are listed, and its orders and stock sort before the levels.
         start: The state in which an episode starts.
-        states, actions, costs: Each row's state, its action in the environment, and its expected cost.
+        states: Each row's state.
+        actions: Each row's action in the environment.
+        costs: Each row's expected cost.
         transitions: `[row, next state]`, the probabilities.
     """
 
@@ -37,53 +41,104 @@ class SparseModel:
     costs: NDArray[np.float64]
     transitions: sparse.csr_array
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return the model as plain values. The transitions become three lists, an entry in each."""
+        moves = self.transitions.tocoo()
+        arrays = {
+            name: getattr(self, name).tolist() for name in ("observations", "states", "actions", "costs")
+        }
+        entries = {"row": moves.row.tolist(), "next_state": moves.col.tolist(), "chance": moves.data.tolist()}
+        return {"start": self.start, **arrays, "transitions": entries}
+
     def __repr__(self) -> str:
         rows, states = self.transitions.shape
         return f"SparseModel({states:,} states, {rows:,} rows, {self.transitions.nnz:,} transitions)"
 
 
 def sparse_model(route: RouteLike, *, information: str = "imperfect") -> SparseModel:
-    """The transition table of a route. One that would not fit in memory raises `TooLargeError` at once."""
+    """Write out the transition table of a route.
+
+    Args:
+        route: A `Route`, a built-in name or a path.
+        information: "imperfect", "updated" or "complete".
+
+    Returns:
+        The table, in the form that QuantEcon's `DiscreteDP` takes.
+
+    Raises:
+        TooLargeError: At once, if the table would not fit in memory.
+
+    Example:
+        >>> sparse_model("mixed").observations.shape
+        (900, 5)
+    """
     problem = Problem(Route.load(route), information)
-    route = problem.route
+    route, layout, stops = problem.route, problem.route.layout, range(problem.decisions)
     work, fix = f"writing out {large_number(route.states)} states", "`solve` needs no such table"
-    require_memory(route.states * (16 * (route.stops + 2) + 50 * spaces.action_count(route)), work, fix)
-    require_memory(32 * sum(_most_transitions(problem, stop) for stop in range(route.stops)), work, fix)
+    require_memory(route.states * (16 * layout.width + (50 + 8 * layout.width) * layout.actions), work, fix)
+    require_memory(32 * sum(_most_transitions(problem, stop) for stop in stops), work, fix)
 
     combinations = math.prod(level_shape(route))
-    per_stop = route.states // route.stops
-    obs = np.concatenate([observations(route, stop) for stop in range(route.stops)])
-    states, actions = np.nonzero(spaces.action_masks(route, obs))
-    costs, blocks = [], []
-    for stop in range(route.stops):
-        rows = states // per_stop == stop
-        here, drops = states[rows], actions[rows] - spaces.action_offset(route)
-        last, left = stop == route.stops - 1, obs[here, spaces.LOAD] - drops
-        costs.append(
-            level_costs(route)[stop].total[obs[here, spaces.LEVELS + stop] + drops]
-            + last * route.penalty * left
-        )
-        moves = _level_moves(problem, stop)[
-            here % combinations + drops * math.prod(level_shape(route)[stop + 1 :])
-        ]
-        first = (
-            np.full(len(here), route.truck * combinations)
-            if last
-            else (stop + 1) * per_stop + left * combinations
-        )
+    by_stop = [observations(route, stop) for stop in stops]
+    firsts = np.cumsum([0, *map(len, by_stop)])
+    states, actions, costs, blocks = [], [], [], []
+    for stop, obs in enumerate(by_stop):
+        here, chosen = np.nonzero(layout.masks(obs))
+        drops, following = layout.to_drop(chosen), layout.stop_order[(problem.turn(stop) + 1) % len(stops)]
+        cost, moved = _decide(route, stop, obs[here], drops)
+        raised = drops * math.prod(level_shape(route)[stop + 1 :]) * (stop < route.stops)
+        moves = _level_moves(problem, stop)[here % combinations + raised]
+        # States that differ only in their levels are neighbours. Each row leads into one such run.
+        runs = _run_keys(route, following, by_stop[following][::combinations])
+        first = firsts[following] + np.searchsorted(runs, _run_keys(route, following, moved)) * combinations
         columns = moves.indices + np.repeat(first, np.diff(moves.indptr))
-        blocks.append(sparse.csr_array((moves.data, columns, moves.indptr), shape=(len(here), route.states)))
-    start = route.truck * combinations + start_place(route)
+        blocks.append(sparse.csr_array((moves.data, columns, moves.indptr), shape=(len(here), firsts[-1])))
+        states.append(firsts[stop] + here)
+        actions.append(chosen)
+        costs.append(cost)
+    start = int(firsts[route.stops]) if route.depot else route.truck * combinations
+    rows = (np.concatenate(each) for each in (states, actions, costs))
     return SparseModel(
-        obs, start, states, actions, np.concatenate(costs), sparse.vstack(blocks, format="csr")
+        np.concatenate(by_stop), start + start_place(route), *rows, sparse.vstack(blocks, format="csr")
+    )
+
+
+def _decide(route: Route, stop: int, obs: Integers, drops: Integers) -> tuple[NDArray[np.float64], Integers]:
+    """The cost of each drop or order, and `obs`, changed in place to the load and depot state that follow."""
+    layout, depot = route.layout, route.depot
+    load, stock, on_order = layout.load(obs), layout.depot_stock(obs), layout.on_order(obs)
+    if depot is not None and stop == route.stops:
+        ordered = on_order[:, -1] if depot.lead_time else stock
+        ordered += drops
+        load += np.minimum(stock, route.truck)
+        stock -= load
+        return depot.order_cost * (drops > 0), obs
+    costs = level_costs(route)[stop].total[layout.level(obs) + drops]
+    load -= drops
+    if stop == route.stops - 1:
+        costs += route.penalty * load
+        if depot is not None:
+            costs += depot.holding * (stock + load)
+            stock += load + on_order[:, :1].sum(axis=1)
+            on_order[:, :-1], on_order[:, -1:] = on_order[:, 1:], 0
+        load[:] = 0 if depot else route.truck
+    return costs, obs
+
+
+def _run_keys(route: Route, stop: int, obs: Integers) -> Integers:
+    """A number that grows with the load and then the depot state."""
+    load = route.layout.load(obs)
+    return (
+        load if route.depot is None else load * state_shape(route, stop)[1] + depot_numbers(route, stop, obs)
     )
 
 
 def _most_transitions(problem: Problem, stop: int) -> int:
     route = problem.route
-    rows = route.states // route.stops * min(route.storages[stop] + 1, route.truck + 1)
+    choices = reach(route, stop) if stop == route.stops else min(reach(route, stop), full_load(route) + 1)
     falling = depletions(route, problem.information, stop)
-    return math.ceil(rows * math.prod(route.storages[customer] / 2 + 1 for customer, _ in falling))
+    outcomes = math.prod(route.storages[customer] / 2 + 1 for customer, _ in falling)
+    return math.ceil(math.prod(state_shape(route, stop)) * choices * outcomes)
 
 
 def _level_moves(problem: Problem, stop: int) -> sparse.csr_array:
@@ -91,16 +146,12 @@ def _level_moves(problem: Problem, stop: int) -> sparse.csr_array:
     route = problem.route
     factors = [sparse.eye_array(size, format="csr") for size in level_shape(route)]
     for customer, leg in depletions(route, problem.information, stop):
-        demand = route.customers[customer].demand
-        factors[customer] = _fall_matrix(
-            demand if leg is None else demand.share(route.leg_shares[leg]), route.storages[customer]
-        )
+        factors[customer] = _depletion_matrix(*leg_chances(route, customer, leg))
     return sparse.csr_array(functools.reduce(lambda a, b: sparse.kron(a, b, format="csr"), factors))
 
 
-def _fall_matrix(demand: Demand, storage: int) -> sparse.csr_array:
-    chances, empties = fall(demand, storage)
-    matrix = np.zeros((storage + 1, storage + 1))
+def _depletion_matrix(chances: NDArray[np.float64], empties: NDArray[np.float64]) -> sparse.csr_array:
+    matrix = np.zeros((len(empties), len(empties)))
     for units, chance in enumerate(chances):
         np.fill_diagonal(matrix[units:], chance)
     matrix[:, 0] = empties

@@ -1,29 +1,37 @@
-"""The exact optimum, by modified policy iteration over whole cycles.
+"""The exact optimum, by iterating over whole cycles.
 
-Let h be the values on arrival at stop 0 with a full truck, and T the sweep that carries them back over one
-cycle under the best drops. Whatever h is, the change Th − h brackets the optimal cost:
+Let h be the values of the states in which a cycle starts, and T the sweep that carries them back over one
+cycle under the best decisions. Whatever h is, the change Th − h brackets the optimal cost:
 
     average:     min(Th − h) ≤ cost ≤ max(Th − h)
-    discounted:  the same two, times B / (1 − B) with B = discount^N, added to Th at the start
+    discounted:  the same two, times B / (1 − B) with B the discount over a cycle, added to Th at the start
 
-and the drops that are best for h cost no more than the upper end. So the solver may reach h any way it likes,
-and stops when the bracket is narrow. A finite horizon is one sweep for each cycle, from the terminal cost.
+and the decisions that are best for h cost no more than the upper end. So the solver may reach h any way it
+likes, and stops when the bracket is narrow. The methods differ only in what they do between two sweeps of T:
+
+    value-iteration:            mix the last few results (Anderson acceleration)
+    policy-iteration:           sweep under T's decisions until their own bracket is narrow
+    modified-policy-iteration:  sweep under them a fixed number of times
+
+A finite horizon needs none of that. It is one sweep for each cycle, back from the terminal cost.
 """
 
 import functools
-import math
+import importlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.exact import fixed_point, tables
-from vmi_baselines.exact.states import level_shape, require_room, start_place
+from vmi_baselines.exact.states import start_place
 from vmi_baselines.exact.steps import cycle_steps
-from vmi_baselines.exact.sweeps import Sweeper, sweep_bytes
+from vmi_baselines.exact.sweeps import Sweeper
 from vmi_baselines.problem import Problem
+from vmi_baselines.solver.effort import CYCLES_AHEAD, require_solvable
+from vmi_baselines.solver.methods import check_method
 from vmi_baselines.solver.solution import Solution
 from vmi_baselines.solver.warm_start import first_values, summed_over_customers
 from vmi_gym import checks
@@ -32,10 +40,11 @@ from vmi_gym.route import Route, RouteLike
 
 # A bracket this narrow is enough, however near 0 the cost is.
 _FLOOR = 1e-10
-# Room is asked for this many cycles' values at a time.
-_CYCLES_AHEAD = 32
 
+Floats = NDArray[np.float64]
 Progress = Callable[[int, float, float], Any]
+# The lower and upper bound, the sweeps, and the values with their shifts.
+_Found = tuple[float, float, int, list[Floats], Floats]
 
 
 def solve(
@@ -45,106 +54,114 @@ def solve(
     cycles: int | None = None,
     discount: float | None = None,
     tolerance: float = 1e-6,
+    method: str | None = None,
     evaluation_sweeps: int = 0,
     start: Solution | None = None,
     progress: Progress | None = None,
 ) -> Solution:
-    """The optimal cost and policy. A route that does not fit in memory raises `TooLargeError` at once.
+    """Find the optimal cost and policy of a route. With a depot, the orders are chosen with the drops.
 
     Args:
         route: A `Route`, a built-in name or a path.
         information: "imperfect", "updated" or "complete".
         cycles: Minimise the total cost of this many cycles, with the terminal cost.
-        discount: Minimise the total cost, discounted by this much at each stop.
+        discount: Minimise the total cost, discounted by this much at each decision.
         tolerance: Stop when `upper − lower ≤ max(tolerance · |cost|, 1e-10)`. If rounding prevents that, a
             `ConvergenceWarning` says so. A finite horizon is always solved to rounding.
-        evaluation_sweeps: Sweeps under a fixed policy after each improvement. Improving costs no more than
-            evaluating here, so 0 is the fastest.
-        start: A solution of a route with the same storages, to start from.
-        progress: Called after each sweep with their number, and the lower and upper bound so far.
+        method: "value-iteration", the default and the fastest, is relative value iteration with Anderson
+            acceleration. "policy-iteration" evaluates each policy to the tolerance, and then improves it.
+            "modified-policy-iteration" evaluates it by `evaluation_sweeps` only. With `cycles`, every method
+            is backward induction.
+        evaluation_sweeps: The sweeps under each policy in modified policy iteration, which takes 5 unless
+            told. A number above 0 chooses that method.
+        start: A solution to start from. Its route must have the same storages, and any depot the same states.
+        progress: Called after each improving sweep with the sweeps so far, and the lower and upper bound.
+
+    Returns:
+        The solution, whose bounds certify its cost.
+
+    Raises:
+        TooLargeError: At once, if the route does not fit in memory. It gives the number of states.
+
+    Example:
+        >>> round(solve("default").cost, 4)
+        12.0283
+        >>> round(solve("depot", method="policy-iteration").cost, 4)
+        8.0785
     """
     problem = Problem(Route.load(route), information, cycles, discount)
-    route = problem.route
     tolerance = checks.number("tolerance", tolerance, most=1)
-    evaluation_sweeps = checks.whole("evaluation_sweeps", evaluation_sweeps, most=10_000)
-    if start is not None and not (isinstance(start, Solution) and start.route.storages == route.storages):
-        raise InputError(f"start is {checks.shown(start)}: give a solution of a route with the same storages")
-    require_room(route, lambda: _needed_bytes(problem, evaluation_sweeps), "solving")
+    evaluations = check_method(method, evaluation_sweeps)
+    if start is not None and not (isinstance(start, Solution) and _same_states(start.route, problem.route)):
+        raise InputError(
+            f"start is {checks.shown(start)}: give a solution of a route with the same storages, and with "
+            "the same storage, lead time and max_order at any depot"
+        )
+    require_solvable(problem, evaluating=evaluations > 0)
     began = time.perf_counter()
     report = progress or (lambda *_: None)
     if problem.cycles is not None:
-        found = _count_down(problem, problem.cycles, report)
+        found = _backward_induction(problem, problem.cycles, report)
     else:
-        values = first_values(problem) if start is None else start._values[-1].copy()
-        found = _settle(problem, values, tolerance, evaluation_sweeps, report)
+        values = first_values(problem) if start is None else start._values.arrays[-1].copy()
+        found = _iterate_to_tolerance(problem, values, tolerance, evaluations, report)
     return Solution(problem, *found, seconds=time.perf_counter() - began)
 
 
-@functools.lru_cache(maxsize=8)
-def optimum(problem: Problem) -> Solution:
-    """A solution that is tight enough to measure any gap against. The last few are kept."""
-    options: dict[str, Any] = {"cycles": problem.cycles, "discount": problem.discount, "tolerance": 1e-9}
-    return solve(problem.route, information=problem.information, **options)
+def _same_states(one: Route, other: Route) -> bool:
+    """Whether a cycle starts in the same states on both routes."""
+    sizes = [
+        each.depot and (each.depot.storage, each.depot.lead_time, each.depot.max_order)
+        for each in (one, other)
+    ]
+    return one.storages == other.storages and sizes[0] == sizes[1]
 
 
-def _needed_bytes(problem: Problem, evaluation_sweeps: int) -> int:
-    """The peak of solving, or of tabulating the policy afterwards."""
+def _iterate_to_tolerance(
+    problem: Problem, values: Floats, tolerance: float, evaluations: float, report: Progress
+) -> _Found:
     route = problem.route
-    vector = 8 * math.prod(level_shape(route))
-    table = tables.drop_table_bytes(route, [route.truck + 1] * route.stops)
-    if problem.cycles is not None:
-        held = table + vector * (min(problem.cycles, _CYCLES_AHEAD) + 2)
-    elif evaluation_sweeps:
-        held = table + vector * (fixed_point.VECTORS + 1)
-    else:
-        held = max(table + 2 * vector, vector * fixed_point.VECTORS)
-    return sweep_bytes(route, route.truck + 1) + held
+    sweeper, start, restart = Sweeper(route, cycle_steps(problem)), start_place(route), problem.restart_chance
 
-
-def _settle(
-    problem: Problem, values: NDArray[np.float64], tolerance: float, evaluation_sweeps: int, report: Progress
-) -> tuple[float, float, int, list[NDArray[np.float64]], NDArray[np.float64]]:
-    route, steps = problem.route, cycle_steps(problem)
-    sweeper, start = Sweeper(route, steps), start_place(route)
-    fading = problem.fading
-
-    def bound(change: fixed_point.Change, end: float) -> float:
-        cost = end if problem.average else change.image[start] + end * (1 - fading) / fading
+    def bracket(change: fixed_point.Change) -> tuple[float, float]:
+        ends = change.least, change.most
+        if not problem.average:
+            ends = tuple(change.image[start] + end * (1 - restart) / restart for end in ends)
         # No cost is negative.
-        return max(float(cost), 0.0)
+        return max(float(ends[0]), 0.0), max(float(ends[1]), 0.0)
 
-    if evaluation_sweeps:
-        drops = tables.drop_tables(route, [step.after for step in steps if step.drops])
-        changes = fixed_point.alternate(
-            functools.partial(sweeper.improve, record=drops),
-            functools.partial(sweeper.evaluate, tables=drops),
-            evaluation_sweeps,
-            values,
-        )
+    def narrow(change: fixed_point.Change) -> bool:
+        lower, upper = bracket(change)
+        return upper - lower <= max(tolerance * (lower + upper) / 2, _FLOOR)
+
+    changes: Iterator[fixed_point.Change]
+    if evaluations:
+        drops = tables.drop_tables(route, tables.rows_after_drops(route))
+        improve = functools.partial(sweeper.improve, record=drops)
+        evaluate = functools.partial(sweeper.evaluate, tables=drops)
+        changes = fixed_point.alternate(improve, evaluate, evaluations, narrow, values)
     else:
         changes = fixed_point.iterate(sweeper.improve, values, relative=True)
     for change in changes:
-        lower, upper = bound(change, change.least), bound(change, change.most)
+        lower, upper = bracket(change)
         report(change.sweeps, lower, upper)
-        if upper - lower <= max(tolerance * (lower + upper) / 2, _FLOOR):
+        if narrow(change):
             break
     else:
         fixed_point.warn_unsettled(
             f"the solver stopped after {change.sweeps:,} sweeps with the cost between {lower:.15g} and "
             f"{upper:.15g}, short of the tolerance {tolerance:g}: ask for a looser one"
         )
-    shift = 0.0 if problem.average else (change.least + change.most) / 2 / fading
+    shift = 0.0 if problem.average else (change.least + change.most) / 2 / restart
     return lower, upper, change.sweeps, [values], np.array([shift])
 
 
-def _count_down(
-    problem: Problem, cycles: int, report: Progress
-) -> tuple[float, float, int, list[NDArray[np.float64]], NDArray[np.float64]]:
-    """Backward induction. Once a further cycle adds the same to every state, the rest is multiplication."""
+def _backward_induction(problem: Problem, cycles: int, report: Progress) -> _Found:
+    """Once a further cycle adds the same to every state, the rest is multiplication."""
     route = problem.route
     sweeper, start = Sweeper(route, cycle_steps(problem)), start_place(route)
     terminal = [each.terminal * np.arange(each.storage + 1, dtype=np.float64) for each in route.customers]
-    values = [summed_over_customers(terminal)]
+    values = [summed_over_customers(route, terminal)]
     shifts = np.zeros(cycles)
     while True:
         done, earlier = len(values), np.empty_like(values[-1])
@@ -158,7 +175,14 @@ def _count_down(
         if done == cycles or most - least <= 1e-14 * max(earlier.max(), -earlier.min()):
             shifts[done:] = shifts[done - 1] + (least + most) / 2 * np.arange(1, cycles - done + 1)
             return lower, upper, done, values, shifts
-        if done % _CYCLES_AHEAD == 0:
-            require_room(route, lambda: _needed_bytes(problem, 0), f"solving over {done:,} cycles of")
+        if done % CYCLES_AHEAD == 0:
+            require_solvable(problem, doing=f"solving over {done:,} cycles of")
         shifts[done] = shifts[done - 1] + earlier[0]
         values.append(earlier - earlier[0])
+
+
+def __getattr__(name: str) -> Any:
+    """`optimum` was here, and is now imported from `vmi_baselines.solver`."""
+    if name == "optimum":
+        return importlib.import_module("vmi_baselines.solver.cache").optimum
+    raise AttributeError(name)

@@ -1,38 +1,32 @@
-"""What the solver returns: the optimal cost, and the values from which policy and action values follow."""
+"""What the solver returns: the optimal cost, with the policy and the action values."""
 
 import functools
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vmi_baselines.exact import tables
 from vmi_baselines.exact.evaluation import evaluate
-from vmi_baselines.exact.states import level_shape, require_room
-from vmi_baselines.exact.steps import cycle_steps, drop_place
-from vmi_baselines.exact.sweeps import Sweeper, sweep_bytes
-from vmi_baselines.exact.tabulation import HorizonPolicy, TablePolicy, cycles_left
+from vmi_baselines.exact.tabulation import HorizonPolicy
 from vmi_baselines.policy import Policy
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver.solution_file import Stored, read_solution, write_solution
-from vmi_gym import checks, spaces
-from vmi_gym.costs import level_costs
+from vmi_baselines.solver.values import Values
+from vmi_gym import checks
 from vmi_gym.errors import InputError
 from vmi_gym.files import PathLike
 from vmi_gym.route import Route, RouteLike
 
-# Tables that follow from the values are kept for the next question, up to this size. The last always is.
-_KEPT_BYTES = 2**28
-
 
 class Solution:
-    """A solved problem.
+    """A solved problem. Get one from `solve` or `Solution.load`.
 
     Attributes:
-        lower, upper: Bounds on the optimal cost. `policy` costs no more than `upper`.
-        sweeps: The passes over all states that it took.
+        problem: The route, the information and the objective.
+        lower: A lower bound on the optimal cost.
+        upper: An upper bound on the optimal cost. `policy` costs no more than this.
+        sweeps: The passes over all states that solving took.
         seconds: The time that they took.
     """
 
@@ -48,13 +42,11 @@ class Solution:
     ) -> None:
         self.problem, self.lower, self.upper = problem, lower, upper
         self.sweeps, self.seconds = sweeps, seconds
-        # On arrival at stop 0, the cost to go is `_values[t] + _shifts[t]`, where t is the cycles left, or 0
-        # without a horizon. The values stop changing at some t, and are not stored beyond it.
-        self._values, self._shifts = values, shifts
-        self._kept: dict[Any, tuple[Any, int]] = {}
+        self._values = Values(problem, values, shifts, self.cost)
 
     @property
     def route(self) -> Route:
+        """The route that was solved."""
         return self.problem.route
 
     @property
@@ -64,13 +56,14 @@ class Solution:
 
     @property
     def states(self) -> int:
+        """The number of states of the route."""
         return self.route.states
 
     @functools.cached_property
     def policy(self) -> Policy:
         """The optimal policy, at every load. It is tabulated, by one more sweep, when first asked for."""
-        cycles = self.problem.cycles
-        policy = self._table(0) if cycles is None else HorizonPolicy(self.route, cycles, self._table_at)
+        cycles, values = self.problem.cycles, self._values
+        policy = values.table() if cycles is None else HorizonPolicy(self.route, cycles, values.table_with)
         policy._optimum = self.problem, self.lower, self.upper
         return policy
 
@@ -80,24 +73,40 @@ class Solution:
         return evaluate(self.policy, self.problem).fill_rates
 
     def q_values(self, obs: ArrayLike) -> NDArray[np.float64]:
-        """The cost of each action followed by optimal ones, for one observation or a batch.
+        """Give the cost of each action, when optimal ones follow it.
 
-        Infeasible actions cost `inf`. With a horizon or a discount these are expected totals. Otherwise they
-        are totals above the long-run average, up to one constant for the whole route.
+        With a horizon or a discount these are expected totals. Otherwise they are totals above the long-run
+        average, up to one constant for the whole route. At the depot the actions are orders.
+
+        Args:
+            obs: One observation or a batch. On a finite horizon it ends with the cycles left.
+
+        Returns:
+            The costs, with the actions on the last axis. An infeasible action costs `inf`.
+
+        Example:
+            >>> from vmi_baselines import solve
+            >>> costs = solve("default").q_values([5, 2, 5, 2, 4, 5])  # Load 5 at stop 2, then the levels.
+            >>> int(costs.argmin()), float(costs[3])
+            (1, inf)
         """
-        route, cycles = self.route, self.problem.cycles
-        batch = spaces.check_observations(route, obs)
-        later = np.zeros(len(batch), np.int64) if cycles is None else cycles_left(route, cycles, batch) - 1
-        kinds = later * route.stops + batch[:, spaces.STOP]
-        found = np.empty((len(batch), spaces.action_count(route)))
-        for kind in np.unique(kinds).tolist():
-            rows = np.flatnonzero(kinds == kind)
-            found[rows] = self._q_values_at(kind // route.stops, kind % route.stops, batch[rows])
+        found = self._values.q_values(self.route.layout.check(obs))
         return found if np.ndim(obs) == 2 else found[0]
 
     def allocation(self, levels: ArrayLike, cycles_left: int | None = None) -> NDArray[np.int64]:
-        """With complete information, all drops of a cycle, decided at the depot from the `levels`."""
-        route, problem = self.route, self.problem
+        """With complete information, decide all drops of a cycle before the truck leaves.
+
+        Args:
+            levels: Each customer's level, or a batch of such rows.
+            cycles_left: On a finite horizon, the cycles that are left. By default, all of them.
+
+        Returns:
+            Each customer's drop, in the shape of `levels`.
+        """
+        route, problem, layout = self.route, self.problem, self.route.layout
+        route.require_no_depot(
+            "an allocation", "the drops also depend on its stock and orders, so ask `policy` stop by stop"
+        )
         if problem.information != "complete":
             raise InputError(
                 f"information is {problem.information!r}, so later drops depend on what the truck sees on "
@@ -105,88 +114,56 @@ class Solution:
             )
         if cycles_left is not None and problem.cycles is None:
             raise InputError(f"cycles_left is {cycles_left}, but this solution has no horizon: leave it out")
-        seen = spaces.check_levels(route, levels)
-        left = (
-            problem.cycles or 0 if cycles_left is None else checks.whole("cycles_left", cycles_left, least=1)
-        )
-        obs = np.pad(np.atleast_2d(seen), ((0, 0), (spaces.LEVELS, 1)))
-        obs[:, spaces.LOAD], obs[:, -1] = route.truck, left
+        seen = layout.check_levels(levels)
+        left = problem.cycles if cycles_left is None else checks.whole("cycles_left", cycles_left, least=1)
+        filled = np.atleast_2d(seen).copy()
+        load = np.full(len(filled), route.truck)
         for stop in range(route.stops):
-            obs[:, spaces.STOP] = stop
-            drops = self.policy.drops(obs)
-            obs[:, spaces.LOAD] -= drops
-            obs[:, spaces.LEVELS + stop] += drops
-        return obs[:, spaces.LEVELS : -1].reshape(seen.shape) - seen
+            drops = self.policy.drops(layout.observation(load, stop, filled, cycles_left=left))
+            load -= drops
+            filled[:, stop] += drops
+        return filled.reshape(seen.shape) - seen
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the figures as plain values, keyed as `vmi-gym solve --json` keys them.
+
+        For the long-run cost they include the fill rates, which take an exact score of `policy`.
+        """
+        figures = {
+            key: getattr(self, key) for key in ("cost", "lower", "upper", "states", "sweeps", "seconds")
+        }
+        return figures | ({"fill_rates": self.fill_rates.tolist()} if self.problem.average else {})
 
     def save(self, path: PathLike) -> None:
-        """Write a safetensors file, with the route. An existing one is replaced whole, or not at all."""
-        found = self.lower, self.upper, self.sweeps, self._values, self._shifts, self.seconds
-        write_solution(Stored(self.problem, *found), path)
+        """Write a safetensors file, with the route. An existing one is replaced whole, or not at all.
+
+        Args:
+            path: Where to write it.
+        """
+        write_solution(self._stored(), path)
 
     @staticmethod
     def load(path: PathLike, route: RouteLike | None = None) -> "Solution":
-        """A saved solution. If `route` is given, a solution of any other route is refused."""
+        """Open a saved solution.
+
+        Args:
+            path: A file that `save` or `vmi-gym solve --out` wrote.
+            route: If given, the solution of any other route is refused.
+
+        Returns:
+            The solution.
+        """
         return Solution(*read_solution(path, route))
+
+    def _stored(self) -> Stored:
+        """All that the solution is made from, without the tables that follow from it."""
+        values = self._values
+        return Stored(
+            self.problem, self.lower, self.upper, self.sweeps, values.arrays, values.shifts, self.seconds
+        )
 
     def __repr__(self) -> str:
         return (
             f"Solution({self.problem.objective} {self.cost:.6f} ± {(self.upper - self.lower) / 2:.1g}; "
             f"{self.problem}; {self.states:,} states)"
         )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_kept": {}}
-
-    def _table_at(self, cycles_left: int) -> TablePolicy:
-        later = min(cycles_left, len(self._values)) - 1
-        size = tables.drop_table_bytes(self.route, [self.route.truck + 1] * self.route.stops)
-        return self._keep(later, size, lambda: self._table(later))
-
-    def _table(self, later: int) -> TablePolicy:
-        route, rows = self.route, [self.route.truck + 1] * self.route.stops
-        needed = tables.drop_table_bytes(route, rows) + sweep_bytes(route, rows[0]) + self._values[0].nbytes
-        require_room(route, lambda: needed, "tabulating")
-        drops = tables.drop_tables(route, rows)
-        sweeper = Sweeper(route, cycle_steps(self.problem, every_load=True))
-        sweeper.improve(self._values[later], np.empty_like(self._values[later]), record=drops)
-        return TablePolicy(route, drops)
-
-    def _after_drop(self, later: int, stop: int) -> NDArray[np.float64]:
-        """What all that follows the drop at `stop` costs, by levels and units delivered."""
-        route, steps = self.route, cycle_steps(self.problem, every_load=True)
-        require_room(route, lambda: sweep_bytes(route, route.truck + 1), "valuing the actions of")
-        place = drop_place(steps, stop)
-        values = np.empty((len(self._values[later]), route.truck + 1))
-        Sweeper(route, steps[place + 1 :]).improve(self._values[later], values)
-        values *= steps[place].discount
-        return values
-
-    def _q_values_at(self, later: int, stop: int, obs: NDArray[np.int64]) -> NDArray[np.float64]:
-        route, shape = self.route, level_shape(self.route)
-        stored = min(later, len(self._values) - 1)
-        size = self._values[0].nbytes * (route.truck + 1)
-        values = self._keep((stored, stop), size, lambda: self._after_drop(stored, stop))
-        strides = np.array([math.prod(shape[customer + 1 :]) for customer in range(route.stops)])
-        feasible = spaces.action_masks(route, obs)
-        drops = feasible * spaces.action_drops(route)
-        places = (obs[:, spaces.LEVELS : spaces.LEVELS + route.stops] @ strides)[:, None] + drops * strides[
-            stop
-        ]
-        costs = values[places, route.truck - obs[:, spaces.LOAD, None] + drops]
-        costs += level_costs(route)[stop].total[obs[:, spaces.LEVELS + stop, None] + drops]
-        if self.problem.average:
-            costs -= self.cost * (route.stops - stop) / route.stops
-        else:
-            costs += self._shifts[later] * (self.problem.discount or 1.0) ** (route.stops - stop)
-        return np.where(feasible, costs, np.inf)
-
-    def _keep(self, key: Any, size: int, make: Any) -> Any:
-        # The dictionary is replaced, never changed, so that threads may share a solution.
-        if (found := self._kept.get(key)) is None:
-            kept = dict(self._kept)
-            while kept and size + sum(each for _, each in kept.values()) > _KEPT_BYTES:
-                del kept[next(iter(kept))]
-            self._kept = kept
-            found = make(), size
-            self._kept = kept | {key: found}
-        return found[0]

@@ -1,11 +1,13 @@
 """Saved solutions: safetensors with the values, and the route and bounds as JSON in the header.
 
 The policy is not stored. It is far larger than the values, and one sweep brings it back.
+
+In format 1 the values run over the levels, in C order. Format 2 is for a route with a depot, whose states are
+the first axis, numbered as in `exact.depot_states`. Other routes are still written as format 1.
 """
 
 import dataclasses
 import json
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,7 +16,7 @@ import safetensors
 import safetensors.numpy
 from numpy.typing import NDArray
 
-from vmi_baselines.exact.states import level_shape
+from vmi_baselines.exact.states import start_count
 from vmi_baselines.problem import Problem
 from vmi_gym import checks
 from vmi_gym.errors import InputError, located
@@ -23,7 +25,7 @@ from vmi_gym.memory import require_memory
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.route_file import route_from_dict, route_to_dict
 
-FORMAT = 1
+FORMAT = 2
 
 _KEY = "vmi-gym solution"
 _FIELDS = ("format", "route", "information", "cycles", "discount", "lower", "upper", "sweeps", "seconds")
@@ -43,7 +45,10 @@ class Stored(NamedTuple):
 
 def write_solution(solution: Stored, path: PathLike) -> None:
     problem = solution.problem
-    header: dict[str, Any] = {"format": FORMAT, "route": route_to_dict(problem.route)}
+    header: dict[str, Any] = {
+        "format": FORMAT if problem.route.depot else 1,
+        "route": route_to_dict(problem.route),
+    }
     header |= {field: getattr(problem, field) for field in ("information", "cycles", "discount")}
     header |= {field: getattr(solution, field) for field in ("lower", "upper", "sweeps", "seconds")}
     arrays = {"values": np.stack(solution.values), "shifts": solution.shifts}
@@ -79,7 +84,7 @@ def read_solution(path: PathLike, route: RouteLike | None) -> Stored:
         horizon = problem.cycles or 1
         if not (
             values.dtype == shifts.dtype == np.float64
-            and values.shape[1:] == (math.prod(level_shape(problem.route)),)
+            and values.shape[1:] == (start_count(problem.route),)
             and 1 <= len(values) <= horizon
             and shifts.shape == (horizon,)
             and np.isfinite(values).all()
@@ -114,6 +119,8 @@ def _require_same(stored: Route, wanted: Route) -> None:
     records: list[tuple[str, Any, Any]] = [("", stored, wanted)]
     for stop in range(min(stored.stops, wanted.stops)):
         records.append((f" at stop {stop}", stored.customers[stop], wanted.customers[stop]))
+    if stored.depot and wanted.depot:
+        records.insert(0, (" at the depot", stored.depot, wanted.depot))
     for place, one, other in records:
         names = [field.name for field in dataclasses.fields(one) if field.name not in ("name", "customers")]
         pairs += [(name + place, getattr(one, name), getattr(other, name)) for name in names]

@@ -30,6 +30,7 @@ def after_a_parallel_solve(monkeypatch):
         return ThreadPoolExecutor(size)
 
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    monkeypatch.setattr(threads, "available_cores", lambda: 2)
     monkeypatch.setattr(threads, "_SHARE", 1000)
     monkeypatch.setattr(threads, "ThreadPoolExecutor", counted_pool)
     assert solve(ROUTE).cost == OPTIMUM

@@ -213,6 +213,7 @@ def test_tiling_and_threads_change_nothing(monkeypatch, information):
         assert len(set(tiles.groups_of(route.truck, route.storages))) == 3
         cut = figures()
         monkeypatch.setattr(threads, "_SHARE", 1)
+        monkeypatch.setattr(threads, "available_cores", lambda: 3)
         monkeypatch.setattr(threads.numba.config, "NUMBA_NUM_THREADS", 3)
         assert figures() == cut
     finally:

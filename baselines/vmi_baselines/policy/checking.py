@@ -1,0 +1,253 @@
+"""`check_policy`: the one door through which a user's policy comes in."""
+
+import inspect
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import MultiDiscrete
+from numpy.typing import ArrayLike, NDArray
+
+from vmi_baselines.policy.asking import Act, Asker, Player
+from vmi_baselines.policy.base import Floats, Observations, Policy, RandomisedPolicy, is_randomised
+from vmi_baselines.policy.batches import differing_rows
+from vmi_baselines.policy.chance import global_generators, positions, reseed, seeded_globals
+from vmi_baselines.policy.copying import is_stock_model, snapshot
+from vmi_baselines.policy.environment import Environment, own_environment
+from vmi_baselines.policy.fit import declared_space, observation_form, require_fit, require_spaces
+from vmi_baselines.policy.probing import SAMPLES, WAVERS, Findings, probe
+from vmi_baselines.policy.views import DirectView, NotStationaryError, Trial, View, WrappedView
+from vmi_baselines.problem import Problem
+from vmi_gym.errors import InputError
+
+# While a policy is taken as a table, it is asked twice about so many states, and then about some batches.
+_ASKED_TWICE, _THEN_EVERY = 2**18, 8
+# Rough seconds for one row of a large batch, of a function and of a model; and for one call of either.
+_FUNCTION, _MODEL, _CALL = 1e-7, 2e-6, 2e-5
+
+
+class CheckedPolicy:
+    """A policy, with the way that it must be asked.
+
+    Attributes:
+        policy: The policy as it was given.
+        problem: What it is asked about.
+        environment: The environment that it is asked through, if any.
+        reason: Why the action that is carried out does not follow from the state alone, or `None`.
+    """
+
+    def __init__(
+        self, policy: Any, problem: Problem, env: Environment | None, view: View | None, findings: Findings
+    ) -> None:
+        self.policy, self.problem, self.environment = policy, problem, env
+        self._view, self._findings = view, findings
+        self.reason = findings.reason or findings.wrappers.reason
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether the policy is one of this project's, with no wrapper around it, and so needs no care."""
+        return self._view is None
+
+    @property
+    def is_wrapped(self) -> bool:
+        """Whether each state must pass through copies of a user's wrappers."""
+        return isinstance(self._view, WrappedView)
+
+    @property
+    def seconds_per_state(self) -> float:
+        """The rough time that one row of a batch takes, with the wrappers."""
+        is_model = hasattr(self.policy, "predict") and not isinstance(self.policy, Policy)
+        own = getattr(self.policy, "seconds_per_state", _MODEL if is_model else _FUNCTION)
+        return own + (self._view.seconds_per_state if self._view else 0.0) + _CALL * self._runs_apart
+
+    @property
+    def _runs_apart(self) -> bool:
+        return self._findings.reason is not None and self._findings.changes
+
+    def stationary(self, doing: str) -> Policy:
+        """Take the policy as a rule that depends on the state alone.
+
+        Args:
+            doing: What needs that, as in "diagnose". It goes into the refusal.
+
+        Returns:
+            A `Policy` on the route's own states and actions, which is randomised if this one has
+            `probabilities`. It raises the same refusal later, if it is then caught sampling.
+
+        Raises:
+            InputError: If the policy, or a wrapper, has memory or samples.
+        """
+        if self._view is None:
+            return self.policy
+        kind = _RandomisedRule if is_randomised(self.policy) else _Rule
+        rule = kind(self, doing)
+        if self.reason is not None:
+            rule.refuse(self.reason)
+        return rule
+
+    def episode(
+        self, runs: int, seeds: np.random.Generator, demands: np.random.Generator | None = None
+    ) -> Act:
+        """Start an episode of several runs, with the policy's memory carried from step to step.
+
+        Args:
+            runs: The number of runs.
+            seeds: Decides the draws from `probabilities`, and those of copies of the policy or its wrappers.
+            demands: A generator in the state from which the caller's `Dynamics` are seeded. Wrappers run in
+                environments of their own, which must meet the same demand.
+
+        Returns:
+            A function from the runs' states to their actions. Call it once for each decision, in order.
+        """
+        view = self._view or DirectView(self.problem, observation_form(self.policy, self.problem.route))
+        play = Player(self._askers(view, runs, seeds), seeds)
+        if isinstance(view, WrappedView) and demands is None:
+            if self._findings.wrappers.reason is not None:
+                raise InputError(
+                    f"the policy cannot be stepped outside its environment, since {self.reason}: "
+                    "score(model, env) runs it there"
+                )
+            return lambda states: view.carried_out(states, play(view.question(states, play.masked)))
+        return view.episode(play, runs, demands or seeds, seeds)
+
+    def _askers(self, view: View, runs: int, seeds: np.random.Generator) -> list[Asker]:
+        """A policy with a hidden memory cannot be trusted to keep runs apart, so each run gets a copy."""
+        policies, copy = [self.policy], self._findings.copy
+        if self._runs_apart:
+            if copy is None:
+                raise InputError(
+                    f"{self.reason}, and it keeps something between calls that can neither be reset nor "
+                    "copied for each run: return that as a state, as in predict(obs, state, episode_start) "
+                    "-> (actions, state)"
+                )
+            policies, taken = [copy() for _ in range(runs)], set(map(id, snapshot(self.policy).generators))
+            reseed((each for each in snapshot(policies).generators if id(each) not in taken), seeds)
+        return [Asker(policy, self.problem.route, view.action_space) for policy in policies]
+
+
+class _Rule(Policy):
+    """A checked policy on the route's own states and actions, which stays under watch."""
+
+    def __init__(self, checked: CheckedPolicy, doing: str) -> None:
+        super().__init__(checked.problem.route)
+        assert checked._view is not None
+        self._checked, self._view, self._doing = checked, checked._view, doing
+        self._ask = Asker(checked.policy, self.route, self._view.action_space)
+        self._generators = snapshot(checked.policy).generators
+        self._doubts, self._states, self._batches = not is_stock_model(checked.policy), 0, 0
+        self.seconds_per_state = checked.seconds_per_state
+
+    def refuse(self, reason: str) -> None:
+        checked = self._checked
+        if checked.reason is None:
+            checked.reason, checked._findings = reason, checked._findings._replace(reason=reason)
+        raise NotStationaryError(
+            f"{self._doing} needs a policy whose action follows from the state alone, but {reason}. "
+            "score(policy, env) simulates such a policy. One that only samples can be taken exactly if it "
+            "has a method `probabilities`"
+        )
+
+    def answers(self, states: Observations) -> Any:
+        generators = [*self._generators, *global_generators()]
+        standing, question = positions(generators), self._view.question(states, self._ask.masked)
+        answers, state = self._ask(question)
+        if standing != positions(generators):
+            self.refuse(SAMPLES)
+        again = self._doubts and (self._states < _ASKED_TWICE or self._batches % _THEN_EVERY == 0)
+        if state is not None or (again and differing_rows(answers, self._ask(question)[0])):
+            self.refuse(WAVERS)
+        self._states, self._batches = self._states + len(states), self._batches + 1
+        return answers
+
+    def carried_out(self, states: Observations, answers: Any) -> NDArray[np.int64]:
+        try:
+            return self._view.carried_out(states, answers)
+        except NotStationaryError as error:
+            self.refuse(str(error))
+            raise
+
+    def drops(self, obs: Observations) -> NDArray[np.int64]:
+        return self.route.layout.to_drop(self.carried_out(obs, self.answers(obs)))
+
+
+class _RandomisedRule(_Rule, RandomisedPolicy):
+    drops = RandomisedPolicy.drops
+
+    def probabilities(self, obs: ArrayLike) -> Floats:
+        layout, states = self.route.layout, np.asarray(obs)
+        answers = self.answers(states)
+        if isinstance(self._view, DirectView):
+            return answers
+        chances = np.zeros((len(states), layout.actions))
+        for column, answer in enumerate(self._view.action_space.start + np.arange(answers.shape[1])):
+            if len(rows := np.flatnonzero(answers[:, column])):
+                actions = self.carried_out(states[rows], np.full(len(rows), answer))
+                chances[rows, actions.clip(0, layout.actions - 1)] += answers[rows, column]
+        return chances
+
+
+def check_policy(policy: Any, problem: Problem, env: Environment | None = None) -> CheckedPolicy:
+    """Find out how a user's policy must be asked. It takes a fraction of a second, and for our own no time.
+
+    Args:
+        policy: A function of a batch of observations, or an object with `predict` or `probabilities`.
+        problem: What it will be asked about.
+        env: The environment to ask it through. By default that is a model's own, if it has one.
+
+    Returns:
+        The policy with what was found: whether it samples, has memory, or meets wrappers that do.
+
+    Raises:
+        InputError: If it was made for other observations or actions, or for a normaliser that is not there.
+    """
+    if inspect.ismethod(policy) and policy.__name__ == "predict" and not is_randomised(policy.__self__):
+        policy = policy.__self__
+    given, route = env is not None, problem.route
+    env = env or own_environment(policy)
+    view = _view(policy, problem, env)
+    if isinstance(view, DirectView) and type(policy).__module__.startswith(("vmi_baselines.", "vmi_agents.")):
+        return CheckedPolicy(policy, problem, env, None, Findings(None, Trial(), False, None))
+    with seeded_globals(seeds := np.random.default_rng(0)):
+        findings = probe(policy, route, view, seeds)
+    if isinstance(view, WrappedView) and not given and not findings.wrappers.changed:
+        # The route was asked for, and these wrappers only watch: they count steps or shape rewards.
+        assert env is not None
+        view, findings = _direct_view(problem, env), findings._replace(wrappers=Trial())
+    return CheckedPolicy(policy, problem, env, view, findings)
+
+
+def _view(policy: Any, problem: Problem, env: Environment | None) -> View:
+    layout = problem.route.layout
+    if env is None:
+        return DirectView(problem, observation_form(policy, problem.route))
+    if isinstance(policy, Policy):
+        require_fit(policy, problem.route)
+        if env.action_space != layout.action_space():
+            raise InputError(
+                f"the policy answers with drops, but the environment's actions are {env.action_space}: "
+                "score it on the route, or without the wrapper that changes the actions"
+            )
+        if not env.wrappers:
+            return DirectView(problem, observation_form(policy, problem.route))
+        env.require_suits(problem)
+        return WrappedView(problem, env, raw=env.observation_space != env.base.layout.observation_space())
+    env.require_statistics_of(policy)
+    if not env.wrappers and isinstance(env.observation_space, MultiDiscrete):
+        return DirectView(problem, _discrete_form(policy, problem, env))
+    env.require_suits(problem)
+    require_spaces(policy, env.observation_space, env.action_space)
+    return WrappedView(problem, env) if env.wrappers else _direct_view(problem, env)
+
+
+def _discrete_form(policy: Any, problem: Problem, env: Environment) -> Any:
+    """A model of the continuing task can also be given a finite one, and the reverse gets its own advice."""
+    space = declared_space(policy, "observation_space")
+    if space is None:
+        return partial(env.shown, layout=problem.route.layout)
+    if not isinstance(space, MultiDiscrete):
+        require_spaces(policy, env.observation_space, env.action_space)
+    return observation_form(policy, problem.route)
+
+
+def _direct_view(problem: Problem, env: Environment) -> DirectView:
+    return DirectView(problem, lambda states: env.normalised(env.shown(states, problem.route.layout)))

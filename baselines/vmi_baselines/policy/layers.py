@@ -1,0 +1,131 @@
+"""The layers of a user's environment, and what is known of those that come from a library.
+
+Other libraries' classes are told by name, so that nothing here imports torch.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorRewardWrapper
+
+from vmi_gym.env_base import EnvBase
+from vmi_gym.errors import InputError
+
+_LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "minari", "vmi_gym", "vmi_baselines")
+# These write files, open windows or police episodes, and a private copy must do none of that.
+BYSTANDERS = {
+    *("Monitor", "VecMonitor", "DataCollector", "RecordVideo", "VecVideoRecorder", "HumanRendering"),
+    *("RenderCollection", "PassiveEnvChecker", "OrderEnforcing", "Autoreset"),
+}
+# These may keep counts or change rewards, but hand observations and actions on as they are.
+_PASSIVE = BYSTANDERS | {
+    *("TimeLimit", "RecordEpisodeStatistics", "NormalizeReward", "DictInfoToList", "VecCheckNan"),
+    *("SingleRegret", "BatchRegret", "VecEnvRegret", "_Endless"),
+    *("DummyVecEnv", "SyncVectorEnv", "SB3VecEnv", "VMIAllocEnv", "VMIAllocVectorEnv"),
+    *("VMIAllocHiddenEnv", "VMIAllocHiddenVectorEnv"),
+}
+
+
+def library_name(thing: Any) -> str:
+    """The name of the class of `thing` if a known library made it, and otherwise nothing."""
+    kind = type(thing)
+    return kind.__name__ if _from_library(kind) else ""
+
+
+def is_a(thing: Any, *names: str) -> bool:
+    """`isinstance`, for classes of the known libraries."""
+    return any(kind.__name__ in names and _from_library(kind) for kind in type(thing).__mro__)
+
+
+def _from_library(kind: type) -> bool:
+    return str(kind.__module__).partition(".")[0] in _LIBRARIES
+
+
+def is_environment(thing: Any) -> bool:
+    return isinstance(thing, gym.Env | VectorEnv) or is_a(thing, "VecEnv")
+
+
+def is_parallel(layer: Any) -> bool:
+    """Whether the copies of this batch live in other processes."""
+    return is_a(layer, "SubprocVecEnv", "AsyncVectorEnv")
+
+
+def below(layer: Any) -> list[Any]:
+    """What `layer` wraps, or the single environments that it makes a batch of."""
+    if isinstance(layer, EnvBase):
+        return []
+    held = vars(layer)
+    for name in "venv", "batch", "env":
+        if is_environment(held.get(name)):
+            return [held[name]]
+    return list(held.get("envs", ()))
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """Every layer of `env`, each before those below it, and the copies of a batch in their order."""
+    yield env
+    for inner in below(env):
+        yield from layers(inner)
+
+
+def bases(env: Any) -> list[Any]:
+    """Our own environments at the bottom of `env`. Any other is refused."""
+    found = [layer for layer in layers(env) if not below(layer)]
+    for other in (base for base in found if not isinstance(base, EnvBase)):
+        raise InputError(
+            f"the environment is built on {type(other).__name__}: give one that is built on VMIAlloc-v0 or "
+            "VMIAllocFinite-v0"
+        )
+    return found
+
+
+def common_setting(env: Any, name: str) -> Any:
+    """The "route", "information" or "cycles" that all the copies in `env` have."""
+    first, *others = bases(env)
+    if not hasattr(first, name):
+        raise InputError(
+            "VMIAllocHidden-v0 draws a new route for each episode, so it has no one optimum: measure a "
+            "policy with the benchmark's `hidden` suite, or give one route"
+        )
+    if any(getattr(other, name, None) != getattr(first, name) for other in others):
+        raise InputError(
+            f"the copies of the environment differ in their {name}, so they have no one optimum: give an "
+            "environment whose copies are alike"
+        )
+    return getattr(first, name)
+
+
+def is_passive(layer: Any) -> bool:
+    """Whether `layer` is known to leave observations, masks and actions alone."""
+    if library_name(layer) == "VecNormalize":
+        return not layer.norm_obs
+    if library_name(layer) in _PASSIVE:
+        return True
+    return _only_as(layer, gym.RewardWrapper, VectorRewardWrapper) and not (
+        "action_masks" in vars(layer) or hasattr(type(layer), "action_masks")
+    )
+
+
+def may_change_actions(layer: Any) -> bool:
+    return not (is_passive(layer) or _only_as(layer, gym.ObservationWrapper, VectorObservationWrapper))
+
+
+def _only_as(layer: Any, *kinds: Any) -> bool:
+    """Whether `layer` is of one of these kinds, and steps and resets as that kind does."""
+    own = type(layer)
+    return any(issubclass(own, kind) and (own.step, own.reset) == (kind.step, kind.reset) for kind in kinds)
+
+
+def spaces_of(env: Any) -> tuple[gym.Space[Any], gym.Space[Any]]:
+    """The observation and action spaces of one copy."""
+    if isinstance(env, VectorEnv):
+        return env.single_observation_space, env.single_action_space
+    return env.observation_space, env.action_space
+
+
+def statistics(layer: Any) -> list[Any]:
+    """The running means with which `layer` normalises observations, if it does."""
+    held = vars(layer)
+    found = held.get("obs_rms") if held.get("norm_obs", True) else None
+    return [] if found is None else list(found.values()) if isinstance(found, dict) else [found]

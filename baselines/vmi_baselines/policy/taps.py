@@ -1,0 +1,112 @@
+"""`Dynamics` that tell what was carried out in them, whatever wrappers lie between them and the policy."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmi_baselines.policy.base import Observations
+from vmi_baselines.problem import Problem
+from vmi_gym.engine.dynamics import Dynamics, Outcome
+from vmi_gym.errors import InputError
+
+
+class Decisions(NamedTuple):
+    """One step of every copy. Those marked in `idle` were being reset, and decided nothing."""
+
+    states: Observations
+    actions: NDArray[np.int64]
+    idle: NDArray[np.bool_] | None
+
+
+class Tap(Dynamics):
+    """Adds each step to every log in `logs`."""
+
+    logs: list[deque[Decisions]]
+
+    def step(self, actions: Any, outcome: Outcome, idle: Any = None, demand: Any = None) -> int:
+        self._note(actions, idle)
+        return super().step(actions, outcome, idle, demand)
+
+    def bound_step(self, actions: NDArray[np.int64], outcome: Outcome) -> Callable[[], int]:
+        advance = super().bound_step(actions, outcome)
+
+        def step() -> int:
+            self._note(actions, None)
+            return advance()
+
+        return step
+
+    def _note(self, actions: NDArray[np.int64], idle: NDArray[np.bool_] | None) -> None:
+        for log in self.logs:
+            log.append(Decisions(self.state.copy(), actions.copy(), idle))
+
+
+def tapped(base: Any) -> Tap:
+    """The dynamics of one of our environments, which from now on can be listened to."""
+    dynamics = base._dynamics
+    if not isinstance(dynamics, Tap):
+        dynamics.__class__, dynamics.logs = Tap, []
+        vars(base).pop("_advance", None)
+    return dynamics
+
+
+class Script(Tap):
+    """Takes over a private copy of an environment: we say where a reset leads, and what demand follows.
+
+    The environment keeps its own horizon, since that shapes its observations, and loses its time limit.
+
+    Attributes:
+        log: The steps that have not been read yet.
+    """
+
+    def __init__(self, base: Any, problem: Problem) -> None:
+        route, copies = problem.route, base._dynamics.copies
+        super().__init__(
+            route, copies, information=problem.information, reward=base.reward, cycles=base.cycles
+        )
+        self.log: deque[Decisions] = deque()
+        self.logs, self._average = [self.log], problem.average
+        self.place(route.layout.start(problem.cycles))
+        base.route = route
+        base._open(self, base.observation, strict=False, render_mode=None)
+        vars(base).pop("_advance", None)
+
+    @property
+    def finished(self) -> bool:
+        return self.cycles is not None and bool(self.state[0, -1] == 0)
+
+    def place(self, states: Observations) -> None:
+        """Make the next reset lead to `states`."""
+        self._origin, self._under_way = states[..., : self.state.shape[1]], False
+        self.log.clear()
+
+    def meet(self, demands: np.random.Generator) -> None:
+        """Start each copy's demand from the next number of `demands`."""
+        super().seed(slice(None), demands)
+
+    def seed(self, *_: Any, **__: Any) -> None:
+        """A wrapper's seeds are ignored, or every run would meet the same demand."""
+
+    seed_each = seed
+
+    def restart(self, which: Any, levels: Any = None) -> None:
+        if self._under_way and not self.finished:
+            raise InputError(
+                "a wrapper resets the environment in mid-run, which fills the truck and changes the shelves "
+                "at no cost, so no score on the route describes it: leave that wrapper out"
+            )
+        if levels is not None and not self._average:
+            raise InputError(
+                "a wrapper sets the levels at reset, but a total cost is from the route's start: make them "
+                "the customers' `initial` levels, or leave that wrapper out"
+            )
+        self.state[:], self._owed[:], self._steps[:] = self._origin, 0.0, 0
+        if self.cycles is not None:
+            self._steps[:] = (self.cycles - self.state[:, -1]) * self.layout.decisions
+
+    def _note(self, actions: NDArray[np.int64], idle: NDArray[np.bool_] | None) -> None:
+        self._under_way = True
+        super()._note(actions, idle)

@@ -1,0 +1,237 @@
+"""The way from a state to what a policy sees, and from its answer to the action that is carried out.
+
+It is direct, or leads through copies of the user's wrappers. Those are treated as a black box: to learn what
+they do in a state, the environment at their bottom is made to start an episode there.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmi_baselines.policy.asking import Act, Player, Question
+from vmi_baselines.policy.base import Observations
+from vmi_baselines.policy.batches import differing_rows, joined, rows_of
+from vmi_baselines.policy.chance import global_generators, positions
+from vmi_baselines.policy.environment import Environment, Stack
+from vmi_baselines.policy.layers import may_change_actions
+from vmi_baselines.problem import Problem
+from vmi_gym.engine.dynamics import Dynamics
+from vmi_gym.errors import InputError
+
+Generator = np.random.Generator
+
+# A trial has so many runs. Wrappers are tried for at least so many steps, and looked into now and then.
+_RUNS, _WRAPPED_STEPS, _LOOK_EVERY = 8, 256, 29
+# The most copies of a batch that a trial compares, and the most steps that a decision may take.
+_MOST_RUNS, _PATIENCE = 64, 1000
+# Roughly the time for one state to pass through a few wrappers.
+_WRAPPED_SECONDS = 4e-5
+
+
+class NotStationaryError(InputError):
+    """What is done in a state does not follow from that state alone."""
+
+
+class Trial(NamedTuple):
+    """Why the wrappers' doings do not follow from the state, if so; and whether they changed anything."""
+
+    reason: str | None = None
+    changed: bool = False
+
+
+class DirectView:
+    """Shows `form(states)`, and takes the answers as actions."""
+
+    seconds_per_state = 0.0
+
+    def __init__(self, problem: Problem, form: Callable[[Observations], Any]) -> None:
+        self._problem, self._form = problem, form
+        self.action_space = problem.route.layout.action_space()
+
+    def question(self, states: Observations, masked: bool) -> Question:
+        return Question(self._form(states), self._problem.route.layout.masks(states) if masked else None)
+
+    def carried_out(self, states: Observations, answers: Any) -> NDArray[np.int64]:
+        return answers
+
+    def episode(self, play: Player, runs: int, demands: Generator, seeds: Generator) -> Act:
+        """The actions of `play` in the states of `runs` runs, which are passed in order from the start."""
+        return lambda states: play(self.question(states, play.masked))
+
+    def trial(self, play: Player, steps: int, seeds: Generator) -> Trial:
+        """Let `play` take about so many steps in a few runs."""
+        problem = self._problem
+        dynamics = Dynamics(problem.route, _RUNS, information=problem.information, cycles=problem.cycles)
+        dynamics.seed(slice(None), seeds)
+        for _ in range(_within(problem, steps)):
+            dynamics.step(play(self.question(dynamics.state.copy(), play.masked)), dynamics.new_outcome())
+        return Trial()
+
+
+class WrappedView:
+    """The same through the wrappers of `env`. With `raw`, the policy sees the states themselves."""
+
+    def __init__(self, problem: Problem, env: Environment, raw: bool = False) -> None:
+        self._problem, self._env, self._raw = problem, env, raw
+        self.action_space, self.seconds_per_state = env.action_space, _WRAPPED_SECONDS
+        self._changes_actions = any(map(may_change_actions, env.wrappers))
+        self._stack = next(env.stacks(problem, np.random.default_rng(0)))
+
+    def question(self, states: Observations, masked: bool) -> Question:
+        return self._presented(self._seen(states, masked), states)
+
+    def carried_out(self, states: Observations, answers: Any) -> NDArray[np.int64]:
+        if not self._changes_actions:
+            return answers
+        stack, actions = self._stack, []
+        for rows in self._chunks(len(states)):
+            stack.reset(states[rows])
+            stack.step(rows_of(answers, rows))
+            if any(len(script.log) != 1 for script in stack.scripts):
+                raise NotStationaryError("a wrapper takes more or fewer than one decision in a step")
+            actions += [script.log[0].actions for script in stack.scripts]
+        return np.concatenate(actions)[: len(states)]
+
+    def episode(self, play: Player, runs: int, demands: Generator, seeds: Generator) -> Act:
+        """As for `DirectView`. The copies meet the demand that `demands` gives the caller's own runs."""
+        copies = _Copies(self._env, self._problem, runs, demands, seeds)
+
+        def act(states: Observations) -> NDArray[np.int64]:
+            for _ in range(_PATIENCE):
+                if copies.decided():
+                    return copies.decisions_in(states)
+                copies.step(play(self._presented(copies.question(play.masked), copies.states())))
+            raise InputError(
+                f"{_PATIENCE:,} steps of the wrappers led to no drop: check that they step `env`"
+            )
+
+        return act
+
+    def trial(self, play: Player, steps: int, seeds: Generator) -> Trial:
+        """Play an episode, and see whether one that starts in each of its states would go the same way."""
+        problem, env = self._problem, self._env
+        copies = _Copies(env, problem, min(max(env.copies, _RUNS), _MOST_RUNS), seeds, seeds)
+        twins = [twin for _, twin in zip(copies.stacks, env.stacks(problem, seeds), strict=False)]
+        own = [each for stack in (*copies.stacks, self._stack) for each in stack.holdings().generators]
+        before, played, remembers, regular = positions(own), [], False, True
+        for step in range(_within(problem, max(steps, _WRAPPED_STEPS))):
+            states, seen = copies.states(), copies.question(play.masked)
+            if step % _LOOK_EVERY in (1, 2) and not remembers:
+                remembers = any(map(_remembers, copies.stacks, twins))
+            answers = play(self._presented(seen, states))
+            copies.step(answers)
+            regular &= all(len(script.log) == 1 for script in copies.scripts)
+            if regular:
+                played.append((states, seen, answers, copies.decisions_in(states)))
+        if not regular:
+            return Trial("a wrapper takes more or fewer than one decision in a step", True)
+
+        states, seen, answers, actions = joined(played)
+        layout = problem.route.layout
+        plain = Question(env.shown(states, layout), layout.masks(states) if play.masked else None)
+        changed = bool(differing_rows(seen, plain) or differing_rows(answers, actions))
+        shared = positions(global_generators())
+        try:
+            again = self._seen(states, play.masked), self.carried_out(states, answers)
+        except NotStationaryError as error:
+            return Trial(str(error), True)
+        names = ", ".join(dict.fromkeys(type(layer).__name__ for layer in env.wrappers))
+        if before != positions(own) or shared != positions(global_generators()):
+            return Trial(f"one of its wrappers ({names}) draws random numbers", True)
+        if remembers:
+            return Trial(f"one of its wrappers ({names}) remembers earlier steps", changed)
+        if differing_rows((seen, actions), again):
+            return Trial(f"its wrappers ({names}) do not treat a state alike in every copy and step", changed)
+        return Trial(None, changed)
+
+    def _seen(self, states: Observations, masked: bool) -> Question:
+        stack = self._stack
+        parts = [
+            (stack.reset(states[rows]), stack.masks() if masked else None)
+            for rows in self._chunks(len(states))
+        ]
+        return Question(*rows_of(joined(parts), slice(len(states))))
+
+    def _presented(self, seen: Question, states: Observations) -> Question:
+        if seen.masks is not None and seen.masks.shape[1] != getattr(self.action_space, "n", None):
+            # A function that asks for masks cannot use these. One that merely accepts them will not.
+            seen = seen._replace(masks=None)
+        return Question(states if self._raw else self._env.normalised(seen.obs), seen.masks)
+
+    def _chunks(self, count: int) -> NDArray[np.int64]:
+        """The rows for each use of the stack. The last row fills up the last chunk."""
+        size = self._stack.count
+        return np.minimum(np.arange(-(-count // size) * size), count - 1).reshape(-1, size)
+
+
+View = DirectView | WrappedView
+
+
+def _within(problem: Problem, steps: int) -> int:
+    return steps if problem.cycles is None else min(steps, problem.cycles * problem.route.layout.decisions)
+
+
+def _remembers(stack: Stack, twin: Stack) -> bool:
+    """Whether `stack` holds anything that it would not if its episode had begun where it is now."""
+    twin.reset(np.concatenate([script.state for script in stack.scripts]))
+    return stack.holdings().memory != twin.holdings().memory
+
+
+class _Copies:
+    """Enough stacks for so many runs, stepped together. Spare copies of a batch follow the first run."""
+
+    def __init__(
+        self, env: Environment, problem: Problem, runs: int, demands: Generator, seeds: Generator
+    ) -> None:
+        self._runs, self._width = runs, problem.route.layout.width
+        self.stacks: list[Stack] = []
+        self._rows: list[NDArray[np.int64]] = []
+        self._obs, first, start = [], 0, problem.route.layout.start(problem.cycles)
+        source = env.stacks(problem, seeds)
+        while first < runs:
+            self.stacks.append(stack := next(source))
+            rows = first + np.arange(stack.count)
+            self._rows.append(np.where(rows < runs, rows, 0))
+            first += stack.count
+            for script in stack.scripts:
+                script.meet(demands)
+            self._obs.append(stack.reset(np.tile(start, (stack.count, 1))))
+            # A wrapper may have seeded itself in `reset`.
+            stack.reseed()
+        self.scripts = [script for stack in self.stacks for script in stack.scripts]
+        self._decisions, self._cycles = problem.route.layout.decisions, problem.cycles
+        self._steps = 0
+
+    def states(self) -> Observations:
+        """The runs' states now, with the cycles left if the problem has a horizon."""
+        states = np.concatenate([script.state for script in self.scripts])[: self._runs]
+        if self._cycles is None or states.shape[1] > self._width:
+            return states
+        left = max(self._cycles - self._steps // self._decisions, 1)
+        return np.column_stack([states, np.full(len(states), left)])
+
+    def question(self, masked: bool) -> Question:
+        masks = np.concatenate([stack.masks() for stack in self.stacks]) if masked else None
+        return Question(*rows_of((joined(self._obs), masks), slice(self._runs)))
+
+    def step(self, answers: Any) -> None:
+        self._steps += 1
+        self._obs = [
+            stack.step(rows_of(answers, rows)) for stack, rows in zip(self.stacks, self._rows, strict=True)
+        ]
+
+    def decided(self) -> bool:
+        """Whether every run has made a decision that has not been read."""
+        return all(script.log for script in self.scripts)
+
+    def decisions_in(self, states: Observations) -> NDArray[np.int64]:
+        """The oldest unread action of each run, which must have been taken in `states`."""
+        made_in, actions, _ = zip(*(script.log.popleft() for script in self.scripts), strict=True)
+        if not np.array_equal(np.concatenate(made_in)[: self._runs, : self._width], states[:, : self._width]):
+            raise InputError(
+                "a wrapper changes the state of the environment itself, so the runs are not those of the "
+                "route: leave that wrapper out"
+            )
+        return np.concatenate(actions)[: self._runs]

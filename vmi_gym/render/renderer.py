@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from vmi_gym import checks
 from vmi_gym.route import Route
-from vmi_gym.spaces import LEVELS, LOAD, STOP
 
 if TYPE_CHECKING:
     from vmi_gym.render.scene import Scene
@@ -76,17 +75,25 @@ class Renderer:
 
 
 def _heading(route: Route, state: NDArray[np.int64]) -> str:
-    left = f", cycles left: {state[-1]}" if len(state) > LEVELS + route.stops else ""
-    return f"Truck at stop {state[STOP]} with {state[LOAD]} of {route.truck}{left}"
+    layout = route.layout
+    left = "" if layout.cycles_left(state) is None else f", cycles left: {layout.cycles_left(state)}"
+    place = "the depot" if layout.at_depot(state) else f"stop {layout.stop(state)}"
+    return f"Truck at {place} with {layout.load(state)} of {route.truck}{left}"
 
 
 def as_text(route: Route, state: NDArray[np.int64]) -> str:
+    layout = route.layout
+    shelves = list(zip(route.names, route.storages, layout.levels(state).tolist(), strict=True))
+    if route.depot is not None:
+        due = (f", {units} due in {k + 1}" for k, units in enumerate(layout.on_order(state)) if units)
+        shelves.append(("depot" + "".join(due), route.depot.storage, int(layout.depot_stock(state))))
+    largest = max(storage for _, storage, _ in shelves)
+    scale = min(1.0, _BAR / max(largest, 1))
+    digits, widest = len(str(largest)), round(largest * scale)
     lines = [_heading(route, state)]
-    scale = min(1.0, _BAR / max(*route.storages, 1))
-    digits, widest = len(str(max(route.storages))), round(max(route.storages) * scale)
-    for stop, (name, storage) in enumerate(zip(route.names, route.storages, strict=True)):
-        level = int(state[LEVELS + stop])
+    for stop in layout.stop_order:
+        name, storage, level = shelves[stop]
         bar = "[" + ("#" * round(level * scale)).ljust(round(storage * scale), ".") + "]"
-        truck = "truck >" if stop == state[STOP] else ""
+        truck = "truck >" if stop == layout.stop(state) else ""
         lines.append(f"{truck:7} {bar:{widest + 2}} {level:{digits}}/{storage:<{digits}} {name}")
     return "\n".join(lines) + "\n"

@@ -9,13 +9,13 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from vmi_gym.render.depot_bar import DepotBar
+from vmi_gym.render.style import CARGO, HALO, HERE, OTHER, ROOM
 from vmi_gym.route import Route
-from vmi_gym.spaces import LEVELS, LOAD, STOP
 
 SIZE = (8.0, 4.0)
 
 _MOST_UPRIGHT, _MOST_NAMED, _MOST_SPACED = 6, 20, 100
-_HERE, _OTHER, _CARGO, _ROOM = "#0072B2", "#A9CFE8", "#E69F00", "#EEEEEE"
 
 
 class Scene:
@@ -23,7 +23,11 @@ class Scene:
 
     def __init__(self, figure: Figure, route: Route) -> None:
         self.figure, self._route = figure, route
-        self._road, self._shelves = figure.subplots(2, sharex=True, height_ratios=(1, 4))
+        rows = [["road"], ["shelves"]] if route.depot is None else [["yard", "road"], ["depot", "shelves"]]
+        axes = figure.subplot_mosaic(rows, height_ratios=(1, 4), width_ratios=(1, 4)[-len(rows[0]) :])  # type: ignore[arg-type]
+        self._road, self._shelves = axes["road"], axes["shelves"]
+        self._shelves.sharex(self._road)
+        self._depot = None if route.depot is None else DepotBar(axes["depot"], axes["yard"], route.depot)
         self._draw_road()
         self._draw_shelves()
         # Laid out once, so that the frames of a video do not shake.
@@ -34,27 +38,28 @@ class Scene:
         road, stops = self._road, self._route.stops
         # The truck's length is a ninth of the road's, however many stops there are.
         self._length = length = stops / 8
-        self._body = Rectangle((0, 0.3), 0.75 * length, 0.6, facecolor=_ROOM, edgecolor="black")
-        self._cargo = Rectangle((0, 0.3), 0, 0.6, facecolor=_CARGO, edgecolor="black")
+        self._body = Rectangle((0, 0.3), 0.75 * length, 0.6, facecolor=ROOM, edgecolor="black")
+        self._cargo = Rectangle((0, 0.3), 0, 0.6, facecolor=CARGO, edgecolor="black")
         self._cab = Rectangle((0, 0.3), 0.22 * length, 0.4, facecolor="dimgrey")
         for part in (self._body, self._cargo, self._cab):
             road.add_patch(part)
         (self._wheels,) = road.plot([0, 0], [0.22, 0.22], "ko", markersize=9)
+        for artist in (self._body, self._cargo, self._cab, self._wheels):
+            artist.set(clip_on=False, in_layout=False)
         road.axhline(0.08, color="grey")
         road.set(ylim=(0, 1), xlim=(-0.5 - length / 2, stops - 0.5 + length / 2))
         road.set_axis_off()
 
     def _draw_shelves(self) -> None:
         shelves, route = self._shelves, self._route
-        self._marker = shelves.axvline(0, color=_HERE, linestyle=":", zorder=1.5)
-        shelves.add_collection(PolyCollection(self._bars(np.array(route.storages)), facecolors=_ROOM))
+        self._marker = shelves.axvline(0, color=HERE, linestyle=":", zorder=1.5)
+        shelves.add_collection(PolyCollection(self._bars(np.array(route.storages)), facecolors=ROOM))
         self._levels = PolyCollection([], zorder=2)
         shelves.add_collection(self._levels)
         shelves.set(ylabel="Level last seen", ylim=(0, 1.15 * max(*route.storages, 1)))
         shelves.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         shelves.spines[["top", "right"]].set_visible(False)
         named = range(route.stops if route.stops <= _MOST_NAMED else 0)
-        halo = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         self._counts = [
             shelves.annotate(
                 "",
@@ -63,12 +68,12 @@ class Scene:
                 textcoords="offset points",
                 ha="center",
                 size=8 if route.stops > _MOST_UPRIGHT else 10,
-                bbox=halo,
+                bbox=HALO,
             )
             for stop in named
         ]
         if route.stops <= _MOST_UPRIGHT:
-            width = 66 // route.stops
+            width = (52 if route.depot else 66) // route.stops
             names = [textwrap.fill(name, width, max_lines=3, placeholder="…") for name in route.names]
             shelves.set_xticks(named, names, parse_math=False, size=9)
         elif named:
@@ -84,16 +89,20 @@ class Scene:
         return list(np.stack([across, heights[:, None] * [0, 1, 1, 0]], axis=2))
 
     def show(self, state: NDArray[np.int64], heading: str) -> None:
-        route, here, length = self._route, int(state[STOP]), self._length
-        back = here - length / 2
+        route, layout, length = self._route, self._route.layout, self._length
+        here, at_depot = int(layout.stop(state)), bool(layout.at_depot(state))
+        # At the depot, the truck stands to the left of the road's start.
+        back = -0.5 - 2.9 * length if at_depot else here - length / 2
+        if self._depot is not None:
+            self._depot.show(int(layout.depot_stock(state)), layout.on_order(state).tolist(), at_depot)
         self._road.set_title(heading)
         self._body.set_x(back)
-        self._cargo.set(x=back, width=0.75 * length * state[LOAD] / max(route.truck, 1))
+        self._cargo.set(x=back, width=0.75 * length * layout.load(state) / max(route.truck, 1))
         self._cab.set_x(back + 0.78 * length)
         self._wheels.set_xdata([back + 0.15 * length, back + 0.85 * length])
-        self._marker.set_xdata([here, here])
-        levels = state[LEVELS : LEVELS + route.stops]
+        self._marker.set(xdata=[here, here], visible=not at_depot)
+        levels = layout.levels(state)
         self._levels.set_verts(self._bars(levels))
-        self._levels.set_facecolor([_HERE if stop == here else _OTHER for stop in range(route.stops)])
+        self._levels.set_facecolor([HERE if stop == here else OTHER for stop in range(route.stops)])
         for count, level, storage in zip(self._counts, levels, route.storages, strict=False):
             count.set_text(f"{level}/{storage}" if route.stops <= _MOST_UPRIGHT else str(level))

@@ -1,7 +1,6 @@
 """The Gymnasium environments `VMIAlloc-v0` and `VMIAllocFinite-v0`."""
 
 import operator
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_gym import checks
-from vmi_gym.engine.dynamics import CLIPPED, Dynamics
+from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.env_base import EnvBase, start_levels
 from vmi_gym.errors import InputError
 from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES
@@ -27,7 +26,6 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
         self.observation_space = self.layout.observation_space(self.cycles, observation)
         self.action_space = self.layout.action_space()
         self._action = np.zeros(1, np.int64)
-        self._outcome = dynamics.new_outcome()
         self._seeded_by: np.random.Generator | None = None
         self._running = False
 
@@ -64,15 +62,16 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
             self._action[0] = actions.item()
         if self.strict:
             self._dynamics.require_feasible(self._action)
-        self._follow_generator()
-        self._advance()
-        obs, rewards, masks, flags = self._outcome
-        (terminated,), (truncated,), _ = flags.tolist()
+        if self._seeded_by is not self._np_random:
+            self._follow_generator()
+        advance, obs, rewards, mask, flags = self._bound_step
+        advance()
+        terminated, truncated, clipped = flags.tolist()
         self._running = not terminated
         if self.render_mode == "human":
             self.render()
-        info = {"action_mask": masks[0].copy(), "clipped": flags[CLIPPED, 0]}
-        return self._shown(obs[0].copy()), rewards.item(), terminated, truncated, info
+        info = {"action_mask": mask.copy(), "clipped": np.True_ if clipped else np.False_}
+        return self._shown(obs.copy()), rewards.item(), terminated, truncated, info
 
     def _follow_generator(self) -> None:
         """Compiled code keeps its own random numbers, which start anew whenever `np_random` is replaced."""
@@ -81,12 +80,14 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
             self._dynamics.seed(0, self.np_random)
 
     @cached_property
-    def _advance(self) -> Callable[[], int]:
-        return self._dynamics.bound_step(self._action, self._outcome)
+    def _bound_step(self) -> tuple[Any, ...]:
+        """The compiled step, and views of the one copy's part of the arrays that it fills."""
+        obs, rewards, masks, flags = outcome = self._dynamics.new_outcome()
+        return self._dynamics.bound_step(self._action, outcome), obs[0], rewards, masks[0], flags[:, 0]
 
     def __getstate__(self) -> dict[str, Any]:
         # A copy must bind the step to its own arrays.
-        return {name: value for name, value in self.__dict__.items() if name != "_advance"}
+        return {name: value for name, value in self.__dict__.items() if name != "_bound_step"}
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are feasible now."""

@@ -13,14 +13,18 @@ class TooLargeError(InputError):
 
 
 class MissingExtraError(ImportError):
-    """An optional part of the project is not installed."""
+    """An optional part of the project is not installed. `extra` is its name."""
+
+    extra: str | None = None
 
     @classmethod
     def of(cls, extra: str, cause: ImportError) -> "MissingExtraError":
-        return cls(
+        error = cls(
             f"this needs the [{extra}] extra, and {cause.name or cause} is not installed. "
             f'In a clone of vmi-gym, run: pip install ".[{extra}]"'
         )
+        error.extra = extra
+        return error
 
 
 @contextmanager

@@ -76,14 +76,19 @@ def read_text(path: PathLike, most: int) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def try_writing(folder: PathLike) -> None:
-    """Make and remove a file in `folder`, or raise `OSError`.
+def try_writing(folder: PathLike, size: int = 0) -> None:
+    """Make and remove a file of `size` bytes in `folder`, or raise `OSError`.
 
     `tempfile` will not do: on Windows it takes "access denied" for a name in use, and retries for hours.
     """
     probe = Path(folder, f".{uuid.uuid4().hex}")
-    probe.touch(exist_ok=False)
-    probe.unlink()
+    try:
+        with probe.open("xb") as file:
+            for written in range(0, size, 2**20):
+                file.write(bytes(min(size - written, 2**20)))
+    finally:
+        with suppress(OSError):
+            probe.unlink()
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from vmi_gym import checks
-from vmi_gym.engine.dynamics import Dynamics
+from vmi_gym.engine.dynamics import CLIPPED, TERMINATED, TRUNCATED, Dynamics
 from vmi_gym.env_base import EnvBase, start_levels
 from vmi_gym.errors import InputError
 from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES
@@ -113,7 +113,7 @@ class BatchEnv(EnvBase, VectorEnv):
 
         obs, rewards, masks, flags = outcome = dynamics.new_outcome()
         any_ended = dynamics.step(actions, outcome, idle)
-        terminated, truncated, clipped = flags
+        terminated, truncated, clipped = flags[TERMINATED], flags[TRUNCATED], flags[CLIPPED]
         info = self._info(masks, clipped)
         obs = self._shown(obs)
         self._ended = terminated | truncated if any_ended else None

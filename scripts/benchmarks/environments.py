@@ -87,15 +87,14 @@ def main() -> None:
     arguments = parser.parse_args()
     timing = arguments.rounds, time.process_time if arguments.cpu_time else time.perf_counter
 
-    print("Single, through gym.make (target: 1.5 × CartPole)")
+    print("Single, through gym.make")
     compare(single("CartPole-v1"), {"VMIAlloc-v0": single("VMIAlloc-v0")}, *timing)
 
-    print(f"Batch of {COPIES:,} (target for the first: 3 × CartPole)")
-    options = {"reward": "realised", "information": "updated", "route": "water"}
+    print(f"Batch of {COPIES:,}")
+    options = [("reward", "realised"), ("information", "updated"), ("route", "water"), ("route", "depot")]
+    options += [("observation", "vector")]
     ours = {"VMIAlloc-v0": batch("VMIAlloc-v0")}
-    ours |= {
-        f"VMIAlloc-v0, {key}={value}": batch("VMIAlloc-v0", **{key: value}) for key, value in options.items()
-    }
+    ours |= {f"VMIAlloc-v0, {key}={value}": batch("VMIAlloc-v0", **{key: value}) for key, value in options}
     compare(batch("CartPole-v1"), ours, *timing)
     if find_spec("stable_baselines3"):
         print("The same batch with an info dictionary for each copy")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from vmi_gym import checks, limits
 from vmi_gym.compiled import bound
 from vmi_gym.engine import step_kernel
+from vmi_gym.engine.random_kernel import stream_starts
 from vmi_gym.engine.step_kernel import CLIPPED, NEVER, TERMINATED, TRUNCATED
 from vmi_gym.engine.step_tables import step_tables
 from vmi_gym.errors import InputError
@@ -83,7 +84,7 @@ class Dynamics:
         self._start = layout.start(self.cycles)
         self.state = np.tile(self._start, (copies, 1))
         self._steps = np.zeros(copies, np.int64)
-        self._streams = step_kernel.stream_starts(np.arange(copies, dtype=np.uint64))
+        self._streams = stream_starts(np.arange(copies, dtype=np.uint64))
         # For the realised reward: the costs that have arisen at each customer since the last arrival.
         self._owed = np.zeros((copies, route.stops))
 
@@ -94,7 +95,7 @@ class Dynamics:
     def seed_each(self, seeds: Sequence[int], which: NDArray[np.bool_] | slice = slice(None)) -> None:
         """Start the chosen copies' random numbers from `seeds`, which has a whole number for every copy."""
         bits = np.array([seed % 2**64 for seed in seeds], np.uint64)
-        self._streams[which] = step_kernel.stream_starts(bits[which])
+        self._streams[which] = stream_starts(bits[which])
 
     def restart(self, which: NDArray[np.bool_] | slice, levels: Any = None) -> None:
         """Put the chosen copies at the route's start, with `levels` or the route's initial ones."""
@@ -111,7 +112,7 @@ class Dynamics:
     def masks(self) -> NDArray[np.bool_]:
         """Which actions are feasible now, with shape (copies, actions)."""
         masks = np.empty((self.copies, self.layout.actions), np.int8)
-        step_kernel.write_masks(self._rules, self._tables.stops, self.state, masks)
+        step_kernel.write_masks(self._rules, self._tables.stops, self.state, self._steps, _NONE_IDLE, masks)
         return masks.view(np.bool_)
 
     def require_feasible(self, actions: NDArray[np.int64], idle: NDArray[np.bool_] | None = None) -> None:
@@ -126,7 +127,7 @@ class Dynamics:
 
     def new_outcome(self) -> Outcome:
         return Outcome(
-            np.empty_like(self.state),
+            np.empty(self.state.shape, np.int64),
             np.empty(self.copies),
             np.empty((self.copies, self.layout.actions), np.int8),
             np.empty((3, self.copies), np.bool_),

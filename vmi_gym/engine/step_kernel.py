@@ -3,14 +3,18 @@
 Neighbouring copies that have taken equally many steps form a group: they stand at one stop and follow the
 same rules, so those are looked up once, and each phase of the step is a short loop over the group.
 
-Indices are unsigned (`_at`) in these loops, which spares Numba's check for a negative one.
+Each phase is given only the group's rows. Its arithmetic runs on columns copied into `work`, where the
+compiler can use vector instructions. A column's index is unsigned (`_at`), which spares Numba's
+check for a negative one.
 """
 
 from typing import Any
 
 import numpy as np
 
-from vmi_gym.compiled import inlined, kernel, records
+from vmi_gym.compiled import kernel, records
+from vmi_gym.engine.mask_kernel import drop_range, largest_order, write_group_masks
+from vmi_gym.engine.random_kernel import draw_demands
 from vmi_gym.layout import LEVELS, LOAD, STOP
 
 RULES = records(
@@ -35,172 +39,130 @@ _LONGEST_GROUP = 256
 _at = np.uint64
 
 
-@inlined
-def _scramble(bits: Any) -> Any:
-    """The output function of the SplitMix64 generator."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+@kernel
+def _group_end(state: Any, steps: Any, idle: Any, first: int) -> int:
+    end = min(len(state), first + _LONGEST_GROUP)
+    # Halving until all are alike is quicker than stopping at the first that is not: nearly always, all are.
+    while end > first + 1:
+        rows, taken, waiting, unlike = state[first:end], steps[first:end], idle[first:end], 0
+        if rows[1, STOP] != rows[0, STOP] or taken[1] != taken[0]:
+            return first + 1
+        for k in range(len(rows)):
+            unlike |= rows[k, STOP] ^ rows[0, STOP]
+        for k in range(len(rows)):
+            unlike |= taken[k] ^ taken[0]
+        for k in range(len(waiting)):
+            unlike |= waiting[k] != waiting[0]
+        if not unlike:
+            break
+        end = (first + end) // 2
+    return end
 
 
 @kernel
-def stream_starts(seeds: Any) -> Any:
-    """Where each seed's random numbers start. Neighbouring seeds land far apart."""
-    starts = np.empty_like(seeds)
-    for k in range(len(seeds)):
-        starts[k] = _scramble(seeds[k])
-    return starts
-
-
-@inlined
-def random_bits(streams: Any, copy: Any) -> Any:
-    """The copy's next 64 random bits."""
-    streams[copy] += np.uint64(0x9E3779B97F4A7C15)
-    return _scramble(streams[copy])
-
-
-@inlined
-def draw_units(slots: Any, first: int, count: int, streams: Any, copy: Any) -> int:
-    """One demand from an alias table, with the copy's next random number. `count` is a power of 2."""
-    bits = random_bits(streams, copy)
-    slot = np.int64(bits) & (count - 1)
-    entry = slots[_at(first + slot)]
-    # Arithmetic, because a branch here would be mispredicted half the time.
-    return slot + (np.int64(bits >> np.uint64(2)) >= entry.chance) * (entry.alias - slot)
-
-
-@inlined
-def _feasible(truck: int, pickups: int, storage: int, load: int, level: int) -> tuple[int, int]:
-    return -min(level, truck - load) * pickups, min(load, storage - level)
-
-
-@inlined
-def _largest_order(rule: Any, storage: int, state: Any, copy: Any) -> int:
-    """The depot's stock and all that is on order must fit in its storage together."""
-    room, stock = storage, LEVELS + rule.customers
-    for column in range(_at(stock), _at(stock + 1 + rule.lead_time)):
-        room -= state[copy, column]
-    return max(min(room, rule.max_order), 0)
-
-
-@inlined
-def _realised_cost(draw: Any, level: int, units: int) -> float:
-    return draw.holding * max(level - units, 0) + draw.shortage * max(units - level, 0)
-
-
-@inlined
-def _group_end(state: Any, steps: Any, idle: Any, first: int) -> Any:
-    limit = min(len(state), first + _LONGEST_GROUP)
-    stop, taken = state[first, STOP], steps[first]
-    for copy in range(_at(first + 1), _at(limit)):
-        if steps[copy] != taken or state[copy, STOP] != stop:
-            return np.int64(copy)
-        if len(idle) and idle[copy] != idle[first]:
-            return np.int64(copy)
-    return limit
-
-
-@inlined
 def _serve(
-    rule: Any, stops: Any, costs: Any, state: Any, actions: Any, rewards: Any, flags: Any, group: Any
+    rule: Any, stops: Any, costs: Any, state: Any, actions: Any, rewards: Any, clipped: Any, work: Any
 ) -> None:
     """Make the drop, pay what is known of its cost, and drive to the next stop."""
-    stop = state[group.start, STOP]
+    stop, loads, levels = state[0, STOP], work[0], work[1]
     here, column, following = stops[stop], _at(LEVELS + stop), (stop + 1) % len(stops)
-    truck, offset, pickups, expected = rule.truck, rule.offset, rule.pickups, not rule.realised
-    storage, penalty, first_cost = here.storage, here.penalty, here.costs
-    for copy in group:
-        load, level, action = state[copy, LOAD], state[copy, column], actions[copy]
-        least, most = _feasible(truck, pickups, storage, load, level)
-        drop = min(max(action, least + offset), most + offset) - offset
-        flags[CLIPPED, copy] = drop + offset != action
-        rewards[copy] = 0.0 - penalty * (load - drop) - expected * costs[_at(first_cost + level + drop)]
-        state[copy, column] = level + drop
-        state[copy, LOAD] = load - drop if following else truck
-        state[copy, STOP] = following
+    truck, offset, pickups = rule.truck, rule.offset, rule.pickups
+    storage, penalty, level_costs = here.storage, here.penalty, costs[here.costs :]
+    for k in range(len(state)):
+        loads[k], levels[k] = state[k, LOAD], state[k, column]
+    for k in range(len(state)):
+        least, most = drop_range(truck, pickups, storage, loads[k], levels[k])
+        drop = min(max(actions[k], least + offset), most + offset) - offset
+        clipped[k] = drop + offset != actions[k]
+        loads[k] -= drop
+        levels[k] += drop
+    for k in range(len(state)):
+        rewards[k] = 0.0 - penalty * loads[k]
+        loads[k] = loads[k] if following else truck
+    for k in range(0 if rule.realised else len(state)):
+        rewards[k] -= level_costs[_at(levels[k])]
+    for k in range(len(state)):
+        state[k, LOAD], state[k, STOP], state[k, column] = loads[k], following, levels[k]
 
 
-@inlined
-def _order(rule: Any, storage: int, state: Any, actions: Any, rewards: Any, flags: Any, group: Any) -> None:
+@kernel
+def _order(rule: Any, storage: int, state: Any, actions: Any, rewards: Any, clipped: Any) -> None:
     """At the depot: place the order, load the truck, and drive to the first customer."""
     # With a lead time of 0, the column of the newest order is the stock itself.
     stock, newest = _at(LEVELS + rule.customers), _at(LEVELS + rule.customers + rule.lead_time)
-    truck, order_cost = rule.truck, rule.order_cost
-    for copy in group:
-        order = min(max(actions[copy], 0), _largest_order(rule, storage, state, copy))
-        flags[CLIPPED, copy] = order != actions[copy]
-        rewards[copy] = 0.0 - order_cost * (order > 0)
-        state[copy, newest] += order
-        state[copy, LOAD] = min(truck, state[copy, stock])
-        state[copy, stock] -= state[copy, LOAD]
-        state[copy, STOP] = 0
+    for k in range(len(state)):
+        order = min(max(actions[k], 0), largest_order(rule, storage, state, k))
+        clipped[k], rewards[k] = order != actions[k], 0.0 - rule.order_cost * (order > 0)
+        state[k, newest] += order
+        state[k, LOAD], state[k, STOP] = min(rule.truck, state[k, stock]), 0
+        state[k, stock] -= state[k, LOAD]
 
 
-@inlined
-def _unload(rule: Any, state: Any, rewards: Any, group: Any) -> None:
-    """Back at the depot: put the load in stock, pay for holding it all, and take in the order that is due."""
-    stock, lead_time, holding = LEVELS + rule.customers, rule.lead_time, rule.depot_holding
-    for copy in group:
-        state[copy, _at(stock)] += state[copy, LOAD]
-        state[copy, LOAD] = 0
-        rewards[copy] -= holding * state[copy, _at(stock)]
-        for column in range(stock, stock + lead_time):
-            state[copy, _at(column)] += state[copy, _at(column + 1)]
-            state[copy, _at(column + 1)] = 0
+@kernel
+def _deplete(draw: Any, charged: bool, units: Any, state: Any, owed: Any) -> None:
+    """Take `units` from one customer's level. If `charged`, their cost is owed until the next arrival."""
+    column = _at(LEVELS + draw.customer)
+    for k in range(len(state) if charged else 0):
+        left = state[k, column] - units[k]
+        owed[k] += draw.holding * max(left, 0) + draw.shortage * max(-left, 0)
+    for k in range(len(state)):
+        state[k, column] = max(state[k, column] - units[k], 0)
 
 
-@inlined
-def _deplete(
-    draw: Any, charged: bool, slots: Any, demand: Any, state: Any, streams: Any, owed: Any, group: Any
+@kernel
+def _arrive(rule: Any, left: int, state: Any, rewards: Any, owed: Any) -> None:
+    """Pay what is due at the stop that follows `left`. At the depot, unload and take in the next order."""
+    stop, stock = state[0, STOP], LEVELS + rule.customers
+    if stop == rule.customers:
+        for k in range(len(state)):
+            state[k, _at(stock)] += state[k, LOAD]
+            state[k, LOAD] = 0
+            rewards[k] -= rule.depot_holding * state[k, _at(stock)]
+            for column in range(stock, stock + rule.lead_time):
+                state[k, _at(column)] += state[k, _at(column + 1)]
+                state[k, _at(column + 1)] = 0
+    elif rule.realised:
+        for k in range(len(state)):
+            rewards[k] -= owed[k, stop]
+            owed[k, stop] = 0.0
+    if rule.horizon != NEVER and left == rule.customers - 1:
+        for k in range(len(state)):
+            state[k, -1] -= 1
+
+
+@kernel
+def _pay_closing_costs(
+    rule: Any,
+    stops: Any,
+    draws: Any,
+    slots: Any,
+    state: Any,
+    streams: Any,
+    owed: Any,
+    rewards: Any,
+    units: Any,
 ) -> None:
-    """Take one demand from one customer's level. If `charged`, its cost is owed until the next arrival."""
-    customer, column = _at(draw.customer), _at(LEVELS + draw.customer)
-    first_slot, slot_count = draw.first_slot, draw.slots
-    for copy in group:
-        units = (
-            demand[copy, customer]
-            if len(demand)
-            else draw_units(slots, first_slot, slot_count, streams, copy)
-        )
-        if charged:
-            owed[copy, customer] += _realised_cost(draw, state[copy, column], units)
-        state[copy, column] = max(state[copy, column] - units, 0)
-
-
-@kernel
-def _closing_cost(
-    rule: Any, stops: Any, draws: Any, slots: Any, state: Any, streams: Any, owed: Any, copy: Any
-) -> float:
     """The terminal cost and, for the realised reward, what each visit would owe by its next arrival."""
-    cost = 0.0
-    for stop in range(rule.customers):
-        cost += stops[stop].terminal * state[copy, LEVELS + stop] + owed[copy, stop]
-    if rule.realised:
-        levels = state[copy, LEVELS : LEVELS + rule.customers].copy()
-        # A depot is the last row of `stops`, and comes first in the cycle, as stop -1.
-        for stop in range(rule.customers - len(stops), rule.customers):
-            for row in range(stops[stop].first_draw, stops[stop].end_draw):
-                draw = draws[row]
-                if draw.customer > stop:
-                    units = draw_units(slots, draw.first_slot, draw.slots, streams, copy)
-                    cost += _realised_cost(draw, levels[draw.customer], units)
-                    levels[draw.customer] = max(levels[draw.customer] - units, 0)
-    return cost
+    later, closing = state.copy(), np.zeros_like(owed)[:, 0]
+    for k in range(len(state)):
+        for stop in range(rule.customers):
+            closing[k] += stops[stop].terminal * state[k, LEVELS + stop] + owed[k, stop]
+    # A depot is the last row of `stops`, and comes first in the cycle, as stop -1.
+    for stop in range(rule.customers - len(stops), rule.customers if rule.realised else -1):
+        for draw in draws[stops[stop].first_draw : stops[stop].end_draw]:
+            if draw.customer > stop:
+                draw_demands(slots[draw.first_slot :][: draw.slots], streams, units)
+                _deplete(draw, rule.realised != 0, units, later, closing)
+    for k in range(len(state)):
+        rewards[k] -= closing[k]
 
 
 @kernel
-def write_masks(rules: Any, stops: Any, state: Any, masks: Any) -> None:
-    rule = rules[0]
-    truck, offset, pickups, customers = rule.truck, rule.offset, rule.pickups, rule.customers
-    for copy in range(_at(len(state))):
-        load, stop = state[copy, LOAD], state[copy, STOP]
-        storage = stops[_at(stop)].storage
-        if stop == customers:
-            least, most = 0, _largest_order(rule, storage, state, copy)
-        else:
-            least, most = _feasible(truck, pickups, storage, load, state[copy, _at(LEVELS + stop)])
-        for action in range(masks.shape[1]):
-            masks[copy, action] = _at(action - offset - least) <= _at(most - least)
+def write_masks(rules: Any, stops: Any, state: Any, steps: Any, idle: Any, masks: Any) -> None:
+    end, work = 0, np.empty((3, min(len(state), _LONGEST_GROUP)), np.int64)
+    while end < len(state):
+        first, end = end, _group_end(state, steps, idle, end)
+        write_group_masks(rules[0], stops, state[first:end], masks[first:], work)
 
 
 @kernel
@@ -223,49 +185,47 @@ def step(
     flags: Any,
 ) -> int:
     """See `Dynamics.step`. An absent `idle` or `demand` is empty, so that this is compiled only once."""
-    rule = rules[0]
+    rule, work = rules[0], np.empty((3, min(len(state), _LONGEST_GROUP)), np.int64)
     ended = end = 0
     while end < len(state):
         first, end = end, _group_end(state, steps, idle, end)
-        group = range(_at(first), _at(end))
+        rows, paid, owing, own_streams = (
+            state[first:end],
+            rewards[first:end],
+            owed[first:end],
+            streams[first:end],
+        )
+        stop, taken, units = rows[0, STOP], steps[first], work[0]
+        terminated = truncated = False
         if len(idle) and idle[first]:
-            rewards[first:end], flags[:, first:end] = 0.0, False
-            continue
-
-        stop, taken = state[first, STOP], steps[first]
-        if stop == rule.customers:
-            _order(rule, stops[stop].storage, state, actions, rewards, flags, group)
+            paid[:], flags[CLIPPED][first:end] = 0.0, False
         else:
-            _serve(rule, stops, costs, state, actions, rewards, flags, group)
-        for row in range(stops[stop].first_draw, stops[stop].end_draw):
-            # Demand before a customer's first visit is charged to no decision, as in the expected reward.
-            charged = rule.realised != 0 and taken >= draws[row].customer + len(stops) - rule.customers
-            _deplete(draws[row], charged, slots, demand, state, streams, owed, group)
+            if stop == rule.customers:
+                _order(rule, stops[stop].storage, rows, actions[first:], paid, flags[CLIPPED][first:])
+            else:
+                _serve(rule, stops, costs, rows, actions[first:], paid, flags[CLIPPED][first:], work)
+            for draw in draws[stops[stop].first_draw : stops[stop].end_draw]:
+                if len(demand):
+                    for k in range(len(rows)):
+                        units[k] = demand[first + k, draw.customer]
+                else:
+                    draw_demands(slots[draw.first_slot :][: draw.slots], own_streams, units)
+                # Demand before a customer's first visit is charged to no decision, as in the expected reward.
+                visited = taken >= draw.customer + len(stops) - rule.customers
+                _deplete(draw, visited and rule.realised != 0, units, rows, owing[:, draw.customer])
+            _arrive(rule, stop, rows, paid, owing)
 
-        reached = state[first, STOP]
-        if reached == rule.customers:
-            _unload(rule, state, rewards, group)
-        elif rule.realised:
-            for copy in group:
-                rewards[copy] -= owed[copy, reached]
-                owed[copy, reached] = 0.0
-        if rule.horizon != NEVER and stop == rule.customers - 1:
-            for copy in group:
-                state[copy, -1] -= 1
+            steps[first:end] = taken + 1
+            terminated = taken + 1 == rule.horizon
+            truncated = taken + 1 >= rule.time_limit and not terminated
+            if terminated:
+                _pay_closing_costs(rule, stops, draws, slots, rows, own_streams, owing, paid, units)
+            ended += len(rows) * (terminated or truncated)
 
-        terminated = taken + 1 == rule.horizon
-        truncated = taken + 1 >= rule.time_limit and not terminated
-        for copy in group:
-            steps[copy], flags[TERMINATED, copy], flags[TRUNCATED, copy] = taken + 1, terminated, truncated
-        if terminated:
-            for copy in group:
-                rewards[copy] -= _closing_cost(rule, stops, draws, slots, state, streams, owed, copy)
-        if terminated or truncated:
-            ended += end - first
-
-    write_masks(rules, stops, state, masks)
-    # Numba's slice assignment is several times slower than this loop.
-    shown, kept = obs.reshape(-1), state.reshape(-1)
-    for entry in range(len(kept)):
-        shown[entry] = kept[entry]
+        flags[TERMINATED][first:end], flags[TRUNCATED][first:end] = terminated, truncated
+        write_group_masks(rule, stops, rows, masks[first:], work)
+        # Numba's slice assignment is several times slower than this loop.
+        shown, kept = obs[first:end].reshape(-1), rows.reshape(-1)
+        for entry in range(len(kept)):
+            shown[entry] = kept[entry]
     return ended

@@ -1,0 +1,42 @@
+"""Compiled random numbers. Each copy has its own stream, from the SplitMix64 generator."""
+
+from typing import Any
+
+import numpy as np
+
+from vmi_gym.compiled import inlined, kernel
+
+
+@inlined
+def _scramble(bits: Any) -> Any:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def stream_starts(seeds: Any) -> Any:
+    """Where each seed's random numbers start. Neighbouring seeds land far apart."""
+    starts = np.empty_like(seeds)
+    for k in range(len(seeds)):
+        starts[k] = _scramble(seeds[k])
+    return starts
+
+
+@inlined
+def random_bits(streams: Any, copy: int) -> Any:
+    """The copy's next 64 random bits."""
+    streams[copy] += np.uint64(0x9E3779B97F4A7C15)
+    return _scramble(streams[copy])
+
+
+@kernel
+def draw_demands(table: Any, streams: Any, units: Any) -> None:
+    """Draw one demand from each stream into `units`, by an alias table whose length is a power of 2."""
+    for k in range(len(streams)):
+        units[k] = np.int64(random_bits(streams, k))
+    for k in range(len(streams)):
+        slot = units[k] & (len(table) - 1)
+        entry, chance = table[np.uint64(slot)], np.int64(np.uint64(units[k]) >> np.uint64(2))
+        # Arithmetic, because a branch here would be mispredicted half the time.
+        units[k] = slot + (chance >= entry.chance) * (entry.alias - slot)

@@ -19,6 +19,7 @@ class MissingExtraError(ImportError):
 
     @classmethod
     def of(cls, extra: str, cause: ImportError) -> "MissingExtraError":
+        """Return the error that says how to install `extra`, whose import failed with `cause`."""
         error = cls(
             f"this needs the [{extra}] extra, and {cause.name or cause} is not installed. "
             f'In a clone of vmi-gym, run: pip install ".[{extra}]"'

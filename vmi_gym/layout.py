@@ -28,6 +28,9 @@ class Layout:
 
     The methods take one observation or a batch of them. Those that read columns return views of an array.
 
+    Args:
+        route: The route.
+
     Attributes:
         width: The number of columns, without the cycles left.
         stop_order: The stops of a cycle, in the order of their decisions: the depot first, if there is one.

@@ -87,6 +87,11 @@ class Route:
             what is left after each leg, weighted by the legs' shares.
         depot: The stock that the truck is loaded from, and that must be ordered. Without one, the truck
             starts every cycle full.
+
+    Example:
+        >>> library = Customer(storage=6, demand=Poisson(2), holding=1, shortage=4, name="Library")
+        >>> Route(truck=3, penalty=0.5, customers=[library]).capacity_ratio
+        1.5
     """
 
     truck: int
@@ -257,7 +262,7 @@ class Route:
 
     @cached_property
     def layout(self) -> Layout:
-        """What the columns of an observation, and an action, mean on this route."""
+        """Return what the columns of an observation, and an action, mean on this route."""
         return Layout(self)
 
     @property
@@ -272,7 +277,7 @@ class Route:
 
     @cached_property
     def storages(self) -> tuple[int, ...]:
-        """Each customer's storage."""
+        """Return each customer's storage."""
         return tuple(customer.storage for customer in self.customers)
 
     @property

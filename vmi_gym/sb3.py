@@ -21,8 +21,13 @@ except ImportError as error:
 class SB3VecEnv(VecEnv):
     """`num_envs` copies of `VMIAlloc-v0`, or of `VMIAllocFinite-v0` if `cycles=` is given.
 
-    Other keywords are the environment's. Each `info` holds `clipped`, and at an episode's end
-    `terminal_observation` and `TimeLimit.truncated`. Masks come from `action_masks()` or `env_method`.
+    Each `info` holds `clipped`, and at an episode's end `terminal_observation` and `TimeLimit.truncated`.
+    Masks come from `action_masks()` or `env_method`.
+
+    Args:
+        route: A `Route`, a built-in name or a path.
+        num_envs: The number of copies.
+        **options: The environment's other arguments.
     """
 
     def __init__(self, route: RouteLike = "default", num_envs: int = 1, **options: Any) -> None:
@@ -56,6 +61,7 @@ class SB3VecEnv(VecEnv):
         return obs, rewards.astype(np.float32), dones, infos
 
     def action_masks(self) -> NDArray[np.bool_]:
+        """Return which actions are feasible now, with shape (copies, actions)."""
         return self.batch.action_masks()
 
     def close(self) -> None:

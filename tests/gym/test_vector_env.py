@@ -9,7 +9,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from vmi_gym import InputError, Route
-from vmi_gym.vector_env import VMIAllocVectorEnv
+from vmi_gym.vector_env import BatchEnv
 
 EVERY_OPTION = replace(Route.load("default"), pickups=True, accounting="period")
 
@@ -43,12 +43,14 @@ def assert_same(ours, theirs):
             {"route": EVERY_OPTION, "information": "updated", "reward": "realised", "max_cycles": 2},
         ),
         ("VMIAllocFinite-v0", {"route": "mixed", "reward": "realised", "cycles": 2}),
+        ("VMIAllocFinite-v0", {"route": "depot", "reward": "realised", "cycles": 2, "observation": "vector"}),
+        ("VMIAllocHidden-v0", {"max_cycles": 2}),
     ],
 )
 def test_the_batch_is_gymnasiums_loop_over_single_environments(name, options, mode):
     batch = gym.make_vec(name, 5, autoreset_mode=mode, **options)
     loop = gym.make_vec(name, 5, "sync", vector_kwargs={"autoreset_mode": mode}, **options)
-    assert isinstance(batch, VMIAllocVectorEnv)
+    assert isinstance(batch, BatchEnv)
     assert batch.metadata["autoreset_mode"] is mode
     assert (batch.observation_space, batch.action_space) == (loop.observation_space, loop.action_space)
     assert_same(batch.reset(seed=7), loop.reset(seed=7))

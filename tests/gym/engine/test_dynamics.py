@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from explicit import Table
-from strategies import small_routes
-from vmi_gym import Customer, InputError, Poisson, Route, spaces
+from strategies import depot_routes, small_routes
+from vmi_gym import Customer, Depot, InputError, Poisson, Route
 from vmi_gym.engine.dynamics import CLIPPED, Dynamics
 from vmi_gym.information import INFORMATION
 
@@ -16,23 +16,29 @@ def stepped(dynamics, actions, demand=None):
     return outcome
 
 
+@pytest.mark.parametrize("depot", [False, True])
 @pytest.mark.parametrize("information", INFORMATION)
 @settings(max_examples=8)
 @given(data=st.data())
-def test_every_transition_is_the_papers(information, data):
+def test_every_transition_is_the_papers(information, depot, data):
     divisible = information == "updated" or data.draw(st.booleans())
-    route = data.draw(small_routes(storage=2, truck=3, divisible=divisible, variants=True))
+    plain = small_routes(storage=2, truck=3, divisible=divisible, variants=True)
+    route = data.draw(depot_routes(depot_storage=3, divisible=divisible) if depot else plain)
     table, repeats = Table(route, information), 400
     pairs = np.repeat(np.arange(len(table.pairs)), repeats)
     dynamics = Dynamics(route, len(pairs), information=information)
     dynamics.state[:] = np.array(table.states)[table.owner[pairs]]
-    outcome = stepped(dynamics, np.array(table.pairs)[pairs, 1] + spaces.action_offset(route))
+    outcome = stepped(dynamics, np.array(table.pairs)[pairs, 1] + route.layout.action_offset)
 
     assert not outcome.flags[CLIPPED].any()
     np.testing.assert_allclose(-outcome.rewards, table.costs[pairs], atol=1e-10)
     chances = table.moves.toarray()
     seen = np.zeros_like(chances)
-    np.add.at(seen, (pairs, np.ravel_multi_index(outcome.obs.T, spaces.observation_space(route).nvec)), 1)
+    reached, places = np.unique(
+        np.ravel_multi_index(outcome.obs.T, sizes := route.layout.sizes()), False, True
+    )
+    columns = [table.index[state] for state in zip(*np.unravel_index(reached, sizes), strict=True)]
+    np.add.at(seen, (pairs, np.array(columns)[places]), 1)
     assert not seen[chances == 0].any()
     # Five standard errors of the most variable share.
     assert np.abs(seen / repeats - chances).max() < 5 * 0.5 / np.sqrt(repeats)
@@ -49,13 +55,13 @@ def test_the_realised_reward_reveals_nothing_early(information, accounting):
         if step < 2:
             assert not outcome.rewards.any()
         elif accounting == "cycle":
-            assert (-outcome.rewards == spaces.own_levels(outcome.obs)).all()
+            assert (-outcome.rewards == route.layout.level(outcome.obs)).all()
         else:
             # The path between two visits is not seen, but it is over, and ends at the level that is.
-            assert (-outcome.rewards >= spaces.own_levels(outcome.obs) - 1e-12).all()
+            assert (-outcome.rewards >= route.layout.level(outcome.obs) - 1e-12).all()
     # Nor does a reward foretell the next level to be seen.
     following = stepped(dynamics, np.full(4000, 3))
-    assert abs(np.corrcoef(outcome.rewards, spaces.own_levels(following.obs))[0, 1]) < 4 / np.sqrt(4000)
+    assert abs(np.corrcoef(outcome.rewards, route.layout.level(following.obs))[0, 1]) < 4 / np.sqrt(4000)
 
 
 def test_a_shortage_is_paid_on_the_next_arrival():
@@ -103,3 +109,32 @@ def test_neighbouring_seeds_and_steps_are_uncorrelated():
         (levels[1:, :-1], levels[:-1, 1:]),
     ]:
         assert abs(np.corrcoef(one.ravel(), other.ravel())[0, 1]) < 4 / np.sqrt(one.size)
+
+
+def test_an_order_arrives_after_its_lead_time():
+    depot = Depot(storage=9, holding=10, lead_time=2, order_cost=1000, initial=4)
+    dynamics = Dynamics(Route(3, 100, [Customer(5, Poisson(1), 0, 0, initial=2)], depot=depot))
+    assert dynamics.state.tolist() == [[0, 1, 2, 4, 0, 0]]
+    outcomes = [stepped(dynamics, [action], [[1]]) for action in (5, 1, 0, 3, 0)]
+    assert [(each.obs[0].tolist(), -each.rewards[0]) for each in outcomes] == [
+        ([3, 0, 1, 1, 0, 5], 1000),
+        ([0, 1, 2, 3, 5, 0], 2 * 100 + 3 * 10),
+        ([3, 0, 1, 0, 5, 0], 0),
+        ([0, 1, 4, 5, 0, 0], 0),
+        ([3, 0, 3, 2, 0, 0], 0),
+    ]
+
+
+@pytest.mark.parametrize("accounting", ["cycle", "period"])
+@pytest.mark.parametrize("information", INFORMATION)
+def test_with_a_depot_both_rewards_have_the_same_finite_total(information, accounting):
+    depot = Depot(9, 0.3, lead_time=1, order_cost=1, initial=3)
+    customers = [Customer(3, Poisson(mean), 1, 5, initial=2, terminal=0.5) for mean in (1, 2)]
+    route, copies, totals = Route(4, 0.2, customers, depot=depot, accounting=accounting), 20_000, []
+    for reward in ("expected", "realised"):
+        dynamics = Dynamics(route, copies, information=information, reward=reward, cycles=2)
+        outcomes = [stepped(dynamics, np.full(copies, action)) for action in (4, 1, 2) * 2]
+        assert [each.flags[0].all() for each in outcomes] == [False] * 5 + [True]
+        totals.append(sum(each.rewards for each in outcomes))
+    difference = totals[0] - totals[1]
+    assert abs(difference.mean()) < 4 * difference.std() / np.sqrt(copies)

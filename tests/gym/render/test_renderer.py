@@ -6,6 +6,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from vmi_gym import Customer, Poisson, Route
+from vmi_gym.render.renderer import as_text
 from vmi_gym.render.scene import Scene
 
 NAMES = ["=1+1", "<b>", "[red]", "$x^$", 'a"b']
@@ -72,3 +73,15 @@ def test_a_batch_has_a_frame_for_each_copy():
 def test_rendering_without_a_mode_warns():
     with pytest.warns(UserWarning, match="needs a render_mode"):
         assert started(None).unwrapped.render() is None
+
+
+def test_the_depot_shows_its_stock_and_orders():
+    route = Route.load("depot-slow")
+    state = route.layout.observation(0, 3, [1, 0, 4], depot_stock=6, on_order=[0, 7, 0])
+    assert as_text(route, state).splitlines()[:2] == [
+        "Truck at the depot with 0 of 6",
+        "truck > [#####...............]  6/24 depot, 7 due in 2",
+    ]
+    scene = Scene(Figure(), route)
+    scene.show(state, "")
+    assert {"6/24", "7 due in 2"} <= {text.get_text() for axes in scene.figure.axes for text in axes.texts}

@@ -1,7 +1,7 @@
 """Asking a policy once for its answer in every state."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,6 @@ from vmi_baselines.policy import (
     possible_drops,
     require_fit,
 )
-from vmi_gym import spaces
 from vmi_gym.errors import InputError
 from vmi_gym.route import Route, RouteLike
 
@@ -33,7 +32,7 @@ class TablePolicy(Policy):
 
     def drops(self, obs: Observations) -> NDArray[np.int64]:
         drops, obs = np.empty(len(obs), np.int64), np.ascontiguousarray(obs)
-        for stop in np.flatnonzero(np.bincount(obs[:, spaces.STOP])).tolist():
+        for stop in np.flatnonzero(np.bincount(self.route.layout.stop(obs))).tolist():
             tables.look_up(self.route, stop, self._by_stop[stop], obs, drops)
         return drops
 
@@ -90,17 +89,24 @@ def policy_table_bytes(policy: Any, route: Route, rows: Sequence[int]) -> int:
 
 
 def policy_tables(
-    policy: Any, route: Route, rows: Sequence[int], cycles_left: int | None = None
+    policy: Any,
+    route: Route,
+    rows: Sequence[int],
+    cycles_left: int | None = None,
+    asked: Callable[[int], Any] = int,
 ) -> Sequence[NDArray[Any]]:
-    """The tables that the forward sweep reads, for the first `rows[stop]` values of the units delivered."""
+    """The tables that the forward sweep reads, for the first `rows[stop]` values of the units delivered.
+
+    `asked` is told the number of states in each batch that the policy has answered.
+    """
     require_fit(policy, route)
     if isinstance(policy, HorizonPolicy) and cycles_left is not None and cycles_left <= policy.cycles:
         policy = policy.at(cycles_left)
     if isinstance(policy, TablePolicy):
         return policy._by_stop
     if is_randomised(policy):
-        return [_chances(policy, route, stop, rows, cycles_left) for stop in range(len(rows))]
-    act, offset = actor(policy, route), spaces.action_offset(route)
+        return [_chances(policy, route, stop, rows, cycles_left, asked) for stop in range(len(rows))]
+    act, offset = actor(policy, route), route.layout.action_offset
     by_stop = tables.drop_tables(route, rows)
     for stop, table in enumerate(by_stop):
         reach = tables.reach(route, stop)
@@ -108,6 +114,7 @@ def policy_tables(
             table.reshape(-1, LANES)[places, lanes] = (
                 np.clip(act(obs), offset - reach, offset + reach) - offset
             )
+            asked(len(obs))
     return by_stop
 
 
@@ -118,7 +125,12 @@ def _drop_count(policy: Any, route: Route, stop: int) -> int:
 
 
 def _chances(
-    policy: Any, route: Route, stop: int, rows: Sequence[int], cycles_left: int | None
+    policy: Any,
+    route: Route,
+    stop: int,
+    rows: Sequence[int],
+    cycles_left: int | None,
+    asked: Callable[[int], Any],
 ) -> NDArray[np.float64]:
     count, reach = _drop_count(policy, route, stop), tables.reach(route, stop)
     columns = np.clip(possible_drops(policy, route), -reach, reach) + count - 1 - reach
@@ -127,4 +139,5 @@ def _chances(
     for obs, places, lanes in tables.batches(route, stop, rows[stop], cycles_left):
         merged = np.add.reduceat(drop_chances(policy, route, obs), starts, axis=1)
         table.reshape(-1, count, LANES)[places, columns[0] : columns[-1] + 1, lanes] = merged
+        asked(len(obs))
     return table

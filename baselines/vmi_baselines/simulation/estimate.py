@@ -126,7 +126,7 @@ def estimate(
     if sizes.horizon is None:
         steady = _steady_cycle(ledger, sizes.warm_up, sizes.length, _EXTENSIONS if warm_up is None else 0)
         return Estimate(
-            *ledger.close(steady, 1.0 if problem.average else ledger.weight / ledger.restart_chance)
+            *ledger.close(steady, 1.0 if problem.average else ledger.weight / problem.restart_chance)
         )
     ledger.planned = sizes.horizon
     return Estimate(*ledger.close(ledger.play(sizes.horizon), steady_weight=0.0))

@@ -1,6 +1,5 @@
 """What simulated runs have cost so far, weighted as the objective weighs their cycles."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -44,7 +43,6 @@ class Ledger:
         self._turn_weights = (problem.discount or 1.0) ** np.arange(route.layout.decisions)
         self._ends = np.cumsum([runs.count] * 3 + [route.stops] * 3)
         self._total = np.zeros(self._ends[-1] + 5)
-        self.restart_chance = -math.expm1(route.layout.decisions * math.log(problem.discount or 1.0))
         self.played = self.planned = 0
         self.weight = float(not problem.average)
 
@@ -66,7 +64,7 @@ class Ledger:
                     self.by_run(mean)[2] += by_cycle.sum(axis=0) / cycles
                     self.by_run(self._total)[2] += weights @ by_cycle
                     waiting = []
-            self.weight *= 1 - self.restart_chance
+            self.weight *= 1 - self._problem.restart_chance
             self.played += 1
             if self._progress:
                 self._progress(self.played, self.planned)

@@ -1,0 +1,72 @@
+"""A guess at the size of a policy's chain, from a short walk, so that a hopeless one is given up early.
+
+The walkers meet every possible demand about as often as any other, and some meet runs of very high or very
+low demand, since a rare state takes as much room as a common one. At each stage they give two counts of the
+rows. Chao's estimate of unseen species, from the rows met once and twice, is too low. The product of the
+numbers of values met in each column is too high. The guess is their geometric mean.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from vmi_baselines.exact.asking import seconds_per_state
+from vmi_baselines.exact.chain import Size
+from vmi_baselines.exact.stages import Decider, Keys, Packing, Stage
+from vmi_gym.route import Route
+
+_CYCLES, _WARM_UP = 12, 2
+# As many walkers as the policy answers for in this many seconds, within these numbers.
+_SECONDS, _FEWEST, _MOST = 0.05, 64, 512
+
+
+def forecast(policy: Any, route: Route, stages: list[Stage], cycles: int | None) -> Size:
+    """The rough size of the closed chain or, on a finite horizon of `cycles`, of one late cycle's."""
+    packing, generator, length = Packing(route), np.random.default_rng(0), min(cycles or _CYCLES, _CYCLES)
+    affordable = _SECONDS / (_CYCLES * route.layout.decisions * seconds_per_state(policy, route))
+    walkers = int(np.clip(affordable, _FEWEST, _MOST))
+    keys = np.repeat(packing.keys(route.layout.start()[None]), walkers)
+    # Each stage's rows, the states in them, and the moves from a state.
+    met: list[list[Keys]] = [[] for _ in stages]
+    branching = np.zeros(len(stages))
+    decider = Decider(policy, route, cycles)
+    for cycle in range(length):
+        if cycle % 3 == 0:
+            skew = np.exp(generator.uniform(-2, 2 + math.log(len(stages) / route.layout.decisions), walkers))
+        for place, stage in enumerate(stages):
+            moves, following = decider.moves(keys, stage.stop), (place + 1) % len(stages)
+            branching[place] += len(moves.keys) / walkers / length
+            keys = moves.keys
+            if len(moves.chances):
+                counts = np.bincount(moves.rows)
+                keys = keys[np.cumsum(counts) - 1 - generator.integers(counts)]
+            keys = _lowered(keys, stages[following], generator.random(walkers) ** skew)
+            if cycle >= min(_WARM_UP, length - 1):
+                met[following].append(keys)
+
+    size = np.zeros(len(Size._fields))
+    for stage, samples, moves_each in zip(stages, met, branching, strict=True):
+        keys = np.concatenate(samples)
+        levels = keys >> stage.shift & stage.mask
+        rows = _count(keys - (levels << stage.shift), packing)
+        states, slots = rows * (1 + np.ptp(levels)), rows * stage.levels
+        size += Size(states * (stage.stop is not None), states * moves_each, slots, slots * stage.terms, 1)
+    return Size(*size.tolist())
+
+
+def _lowered(keys: Keys, stage: Stage, quantiles: Any) -> Keys:
+    """`keys` after the demands at these quantiles of the possible ones, taken as equally likely."""
+    levels, possible = keys >> stage.shift & stage.mask, np.flatnonzero(stage.chances > 0)
+    choices = np.searchsorted(possible, levels) + (stage.empties[levels] > 0)
+    picks = np.minimum(quantiles * choices, choices - 1).astype(np.int64)
+    return keys - (np.minimum(np.append(possible, stage.levels)[picks], levels) << stage.shift)
+
+
+def _count(keys: Keys, packing: Packing) -> float:
+    """The likely number of different keys in the set that these were drawn from."""
+    different, times = np.unique(keys, return_counts=True)
+    once, twice = np.count_nonzero(times == 1), np.count_nonzero(times == 2)
+    low = len(different) + once * (once - 1) / (2 * (twice + 1))
+    high = math.prod(float(len(np.unique(column))) for column in packing.observations(different, 0).T)
+    return math.sqrt(min(low, high) * high)

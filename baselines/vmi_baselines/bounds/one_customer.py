@@ -1,16 +1,15 @@
 """What each level is worth to a customer that has a supply of its own, at a price."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym.compiled import kernel
 from vmi_gym.costs import level_costs
 from vmi_gym.route import Route
 
+Floats = NDArray[np.float64]
 
-def level_values(route: Route, price: float) -> list[NDArray[np.float64]]:
+
+def level_values(route: Route, price: float) -> list[Floats]:
     """W(y) = G(y) + E v((y − D)⁺), where v is the relative value of a customer with its own supply.
 
     That supply costs u = price − penalty a unit. Charging each unit when it is sold, not when it is dropped,
@@ -28,14 +27,12 @@ def level_values(route: Route, price: float) -> list[NDArray[np.float64]]:
     return values
 
 
-@kernel
-def _waiting_costs(cycle: Any, target: int, exceeds: Any) -> Any:
+def _waiting_costs(cycle: Floats, target: int, exceeds: Floats) -> Floats:
     """E r((y − D)⁺) for each y, from r(y) = M(y) − M(target) + E r((y − D)⁺) above the target."""
-    excess, waiting = np.zeros(len(cycle)), np.zeros(len(cycle))
-    for level in range(target + 1, len(cycle)):
-        now = later = cycle[level] - cycle[target]
-        for units in range(1, level - target):
-            later += (exceeds[units - 1] - exceeds[units]) * excess[level - units]
-        excess[level] = later / exceeds[0]
-        waiting[level] = excess[level] - now
+    from scipy.linalg import solve_toeplitz
+
+    extra, waiting = cycle[target + 1 :] - cycle[target], np.zeros(len(cycle))
+    if count := len(extra):
+        column = np.diff(exceeds[:count], prepend=0)
+        waiting[target + 1 :] = solve_toeplitz((column, np.zeros(count)), extra) - extra
     return waiting

@@ -11,6 +11,7 @@ of information, with pickups, and for either accounting with its own G.
 """
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -20,10 +21,21 @@ from vmi_gym.route import Route, RouteLike
 
 @dataclass(frozen=True)
 class Bound:
-    """No policy's long-run cost per cycle is below `cost`. `price` is the smallest θ that shows it."""
+    """No policy's long-run cost per cycle is below `cost`.
 
+    Attributes:
+        cost: The bound.
+        price: The smallest price on a unit of the truck's space that gives the price bound.
+        method: How it was found: "price", or "pooled" for a `PooledBound`.
+    """
+
+    method: ClassVar[str] = "price"
     cost: float
     price: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the bound as plain values, with the keys of `vmi-gym bound --json`."""
+        return {"bound": self.cost, "method": self.method, "price": self.price, "stopped": False}
 
     def __float__(self) -> float:
         return self.cost
@@ -33,8 +45,22 @@ class Bound:
 
 
 def price_bound(route: RouteLike) -> Bound:
-    """The best lower bound on the optimal long-run cost per cycle that a price on the load gives."""
+    """Find the best lower bound on the long-run cost per cycle that a price on the truck's space gives.
+
+    Args:
+        route: A `Route`, a built-in name or a path. It may be of any length, but may not have a depot.
+
+    Returns:
+        The bound and its price. It holds under every kind of information.
+
+    Example:
+        >>> print(price_bound("default"))
+        cost per cycle at least 10.7051, at a price of 5.48438 a unit
+    """
     route = Route.load(route)
+    route.require_no_depot(
+        "the price bound", "it counts on a full truck in every cycle. Solve the route for its optimum"
+    )
     price = _clearing_price(route)
     margin = price - route.penalty
     alone = sum((costs.total + margin * costs.sales).min() for costs in level_costs(route))

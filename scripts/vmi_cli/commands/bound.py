@@ -1,22 +1,60 @@
-from vmi_cli.options import Json, RouteArgument
-from vmi_cli.terminal import report
+from typing import Annotated
+
+import typer
+
+from vmi_cli.options import Cases, Information, Json, RouteArgument
+from vmi_cli.routes import open_route
+from vmi_cli.terminal import Answer, announce, progress_bar, report
 
 
-def command(route: RouteArgument, as_json: Json = False) -> None:
+def command(
+    route: RouteArgument,
+    information: Information = "imperfect",
+    seconds: Annotated[
+        float | None,
+        typer.Option(
+            help="The most work to take on, in seconds on two cores as estimated from the route. "
+            "By default 240. With 0 you get the price bound at once."
+        ),
+    ] = None,
+    cases: Cases = None,
+    as_json: Json = False,
+) -> None:
     """Give a cost per cycle that no policy can beat, for a route of any length.
 
-    It comes from a price on the truck's space, and holds for every kind of information. It is close to the
-    optimum on long routes and loose on short ones, where `solve` gives the optimum itself.
+    It is the pooled bound where that holds and fits, which is usually within a percent or two of the optimum.
+    Otherwise it is the price bound, which is loose unless the route is long. Ctrl-C ends the search early and
+    still gives a true bound.
     """
-    from vmi_baselines.bounds.price import price_bound
-    from vmi_gym import Route
+    from vmi_baselines import bounds
+    from vmi_baselines.bounds.pooled import SECONDS
+    from vmi_baselines.problem import Problem
+    from vmi_gym import checks
 
-    loaded = Route.load(route)
-    bound = price_bound(loaded)
-    report(
-        as_json,
-        {"bound": bound.cost, "price": bound.price},
-        f"Route: {loaded}",
-        f"Lower bound on the cost per cycle: {bound.cost:.6g}",
-        f"Price of a unit of the truck's space: {bound.price:.6g}",
+    problem = Problem(open_route(route, cases), information)
+    limit = SECONDS if seconds is None else checks.number("--seconds", seconds)
+    problem.route.require_no_depot(
+        "the lower bounds", "they count on a full truck in every cycle. Use `vmi-gym solve` for its optimum"
     )
+    quicker = "a lower --seconds is quicker, and Ctrl-C gives the bound so far"
+    announce("Searching for the pooled bound", bounds.bound_seconds(problem, limit), quicker)
+    with progress_bar("Searching") as update:
+        bound = bounds.best_bound(
+            problem,
+            limit,
+            lambda done, total: update(done, total, f"step {done:,} of {total:,}"),
+            stoppable=True,
+        )
+    assert bound is not None
+    by_price, warning = bounds.price_bound(problem.route), bounds.weak_bound_note(problem, limit, cases)
+    result = bound.to_dict()
+    lines = [f"Route: {problem}", Answer(f"Lower bound on the cost per cycle: {bound.cost:.6g}")]
+    if bound.method == "pooled":
+        early = ", and was stopped early" * result["stopped"]
+        lines.append(f"It is the pooled bound, which holds for imperfect information only{early}.")
+        lines.append(f"The price bound, which holds for every kind of information: {by_price.cost:.6g}")
+    else:
+        lines.append("It is the price bound, which holds for every kind of information.")
+    lines.append(f"Price of a unit of the truck's space: {bound.price:.6g}")
+    notes = [warning] if warning else []
+    report(as_json, result | {"price_bound": by_price.cost, "notes": notes}, *lines, *notes)

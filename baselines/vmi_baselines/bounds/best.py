@@ -1,0 +1,95 @@
+"""The best bound that holds for a problem and is cheap enough. The route decides, and never the clock."""
+
+import math
+from contextlib import suppress
+
+from vmi_baselines.bounds.pooled import (
+    SECONDS,
+    Progress,
+    case_size,
+    finished_bound,
+    pooled_bound,
+    pooled_seconds,
+)
+from vmi_baselines.bounds.price import Bound, price_bound
+from vmi_baselines.problem import Problem
+from vmi_gym.errors import TooLargeError
+
+# The estimated seconds that a bound may add to a score.
+SCORE_SECONDS = 8.0
+
+
+def best_bound(
+    problem: Problem,
+    seconds: float = SCORE_SECONDS,
+    progress: Progress | None = None,
+    *,
+    stoppable: bool = False,
+) -> Bound | None:
+    """Find the tightest lower bound on a problem's optimum whose estimated work fits. Results are kept.
+
+    Args:
+        problem: The route, the information and the objective.
+        seconds: The most work to take on, in seconds on two cores as estimated from the route.
+        progress: Called after each step of a search with their number so far, and the number that is planned.
+        stoppable: Whether Ctrl-C ends a search with the bound so far, rather than raise `KeyboardInterrupt`.
+
+    Returns:
+        The pooled bound or else the price bound, as its `method` says. `None` for a total cost or a route
+        with a depot, for which neither holds.
+    """
+    if not _has_bound(problem):
+        return None
+    if bound_method(problem, seconds) == "pooled":
+        # Memory that is short just now is no reason to give no bound at all.
+        with suppress(TooLargeError):
+            return (pooled_bound if stoppable else finished_bound)(
+                problem.route, seconds=seconds, progress=progress
+            )
+    return price_bound(problem.route)
+
+
+def bound_method(problem: Problem, seconds: float = SCORE_SECONDS) -> str | None:
+    """Return "pooled", "price" or `None`: what `best_bound` takes for `problem` within `seconds`."""
+    if not _has_bound(problem):
+        return None
+    fits = problem.information == "imperfect" and pooled_seconds(problem.route, seconds) < math.inf
+    return "pooled" if fits else "price"
+
+
+def bound_seconds(problem: Problem, seconds: float = SCORE_SECONDS) -> float:
+    """Return the estimated time on two cores of `best_bound` for `problem`, with a limit of `seconds`."""
+    return pooled_seconds(problem.route, seconds) if bound_method(problem, seconds) == "pooled" else 0.0
+
+
+def weak_bound_note(problem: Problem, seconds: float = SCORE_SECONDS, cases: int | None = None) -> str | None:
+    """Say how weak the price bound can be, and how to get a better one.
+
+    Args:
+        problem: The problem that was given to `best_bound`.
+        seconds: The limit that was given to it.
+        cases: The size of the cases that the route is already counted in, if it is.
+
+    Returns:
+        The warning, or `None` unless `best_bound` is left with the price bound.
+    """
+    if bound_method(problem, seconds) != "price":
+        return None
+    note = (
+        "The price bound can be 10 to 25% too low on a route like this, so much of a gap to it may be the "
+        "bound's own. It is closer where the truck is ample or there are dozens of customers."
+    )
+    if problem.information != "imperfect":
+        return f"{note} The tighter pooled bound holds only for imperfect information."
+    if size := case_size(problem.route, seconds):
+        size *= cases or 1
+        note += f" The tighter pooled bound would fit in cases of {size:,} (--cases {size})."
+    else:
+        note += " The tighter pooled bound does not fit in the time allowed, even in cases."
+    if seconds < SECONDS and (longer := bound_seconds(problem, SECONDS)):
+        note += f" `vmi-gym bound` finds it for the route as it is, in about {math.ceil(longer)} s."
+    return note
+
+
+def _has_bound(problem: Problem) -> bool:
+    return problem.average and problem.route.depot is None

@@ -1,0 +1,213 @@
+"""The pooled bound: far tighter than the price bound, on routes of up to a few tens of customers."""
+
+import functools
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from vmi_baselines.bounds.certificate import Certificate, read_certificate, require_no_depot, route_digest
+from vmi_baselines.bounds.pooled_model import stop_states, threaded_model
+from vmi_baselines.bounds.pooled_search import STAGES, Search, first_certificate, search_seconds
+from vmi_baselines.bounds.price import Bound, price_bound
+from vmi_gym import checks
+from vmi_gym.errors import InputError, TooLargeError
+from vmi_gym.memory import large_number, require_memory
+from vmi_gym.route import Route, RouteLike
+
+# The estimated seconds that a search may take, unless it is given another limit.
+SECONDS = 240.0
+# The steps in each stage of a full search, and of the shortest that is worth making.
+FULL_STEPS, _FEWEST_STEPS = 100, 15
+# The values of these states take 1 GB.
+_MOST_STATES = 250_000_000
+_SHIPPED = Path(__file__).parent / "certificates"
+
+Progress = Callable[[int, int], Any]
+
+
+@dataclass(frozen=True, repr=False)
+class PooledBound(Bound):
+    """Under imperfect information, no policy's long-run cost per cycle is below `cost`.
+
+    Attributes:
+        cost: The bound. It is never below the price bound.
+        price: The price bound's price, which the search started from.
+        certificate: What proves the bound: `certificate.check(route)` gives `cost`, up to rounding.
+        stopped: Whether Ctrl-C or the time limit ended the search. The bound is true all the same.
+    """
+
+    method: ClassVar[str] = "pooled"
+    certificate: Certificate
+    stopped: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the bound as plain values, without the certificate."""
+        return super().to_dict() | {"stopped": self.stopped}
+
+    def __str__(self) -> str:
+        return (
+            f"cost per cycle at least {self.cost:.6g}, by the pooled bound" + ", stopped early" * self.stopped
+        )
+
+    def __repr__(self) -> str:
+        return f"PooledBound(cost={self.cost:.6g}{', stopped early' * self.stopped})"
+
+
+def pooled_bound(
+    route: RouteLike,
+    *,
+    information: str = "imperfect",
+    seconds: float = SECONDS,
+    time_limit: float | None = None,
+    reuse: bool = True,
+    progress: Progress | None = None,
+) -> PooledBound:
+    """Find a tight lower bound on the optimal long-run cost per cycle, and a certificate that proves it.
+
+    Ctrl-C ends the search early, and the bound that it has reached is returned.
+
+    Args:
+        route: A `Route`, a built-in name or a path. It may not have a depot.
+        information: Only "imperfect" is taken, because the bound does not hold for a truck that sees more.
+        seconds: The most work to take on, in seconds on two cores as estimated from the route. The search is
+            shortened to fit, and the same route and limit always give the same search.
+        time_limit: Stop searching after so many seconds by the clock. The check takes a little longer.
+        reuse: Whether to take the certificate that ships for this route, or one that was found earlier.
+        progress: Called after each step with their number so far, and the number that is planned.
+
+    Returns:
+        The bound, with its certificate.
+
+    Raises:
+        TooLargeError: At once, if even a short search does not fit in `seconds` or in memory.
+
+    Example:
+        >>> bound = pooled_bound("default")
+        >>> round(bound.cost, 1), round(bound.certificate.check("default"), 1)  # The optimum is 12.03.
+        (12.0, 12.0)
+    """
+    route, seconds = Route.load(route), checks.number("seconds", seconds)
+    require_no_depot(route)
+    if information != "imperfect":
+        raise InputError(
+            f"information is {checks.shown(information)}, but the pooled bound holds only for 'imperfect', "
+            "since a truck that sees further can do better: use price_bound"
+        )
+    deadline = time.monotonic() + (
+        math.inf if time_limit is None else checks.number("time_limit", time_limit)
+    )
+    if checks.flag("reuse", reuse) and (certificate := shipped_certificate(route)):
+        return _checked(route, certificate)
+    steps = require_steps(route, seconds)
+    kept = _kept(route, steps) if reuse else []
+    if kept:
+        return kept[0]
+    bound = _search(route, steps, deadline, progress or (lambda *_: None))
+    kept += [] if bound.stopped else [bound]
+    return bound
+
+
+def finished_bound(route: Route, seconds: float, progress: Progress | None = None) -> PooledBound:
+    """`pooled_bound` as a part of other work, which Ctrl-C should end too."""
+    bound = pooled_bound(route, seconds=seconds, progress=progress)
+    if bound.stopped:
+        raise KeyboardInterrupt
+    return bound
+
+
+def pooled_seconds(route: Route, seconds: float = SECONDS) -> float:
+    """The estimated time of `pooled_bound` with this limit, or infinity if it would refuse the route."""
+    if shipped_certificate(route) and seconds >= search_seconds(route, 0):
+        return search_seconds(route, 0)
+    steps = affordable_steps(route, seconds)
+    return search_seconds(route, steps) if steps else math.inf
+
+
+def affordable_steps(route: Route, seconds: float) -> int:
+    """The steps in each stage that fit in so many estimated seconds, or 0 if too few do."""
+    if stop_states(route).sum() > _MOST_STATES:
+        return 0
+    fixed, full = search_seconds(route, 0), search_seconds(route, FULL_STEPS)
+    steps = int(FULL_STEPS * min((seconds - fixed) / (full - fixed), 1))
+    return steps if steps >= _FEWEST_STEPS else 0
+
+
+def case_size(route: Route, seconds: float) -> int | None:
+    """The smallest case in which the pooled bound fits, if it leaves half the customers room for two."""
+    low, high = 1, sorted(route.storages)[route.stops // 2] * 2 // 3
+    try:
+        if high < 2 or not affordable_steps(route.in_cases(high), seconds):
+            return None
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if affordable_steps(route.in_cases(middle), seconds) else (middle, high)
+    except InputError:
+        return None
+    return high
+
+
+def require_steps(route: Route, seconds: float) -> int:
+    """`affordable_steps`, or a refusal that says what would fit."""
+    states, size = stop_states(route), None
+    if not (steps := affordable_steps(route, seconds)):
+        size = case_size(route, seconds)
+    fix = "use the price bound and look-ahead" + (f", or count in cases of {size:,}" if size else "")
+    if states.sum() > _MOST_STATES:
+        count = large_number(int(states.sum()))
+        raise TooLargeError(
+            f"the pooled bound has {count} states here, over its limit of {_MOST_STATES:,}: {fix}"
+        )
+    if not steps:
+        raise TooLargeError(
+            f"the pooled bound would take about {search_seconds(route, _FEWEST_STEPS):,.3g} seconds or more, "
+            f"over the limit of {seconds:g}: {fix}"
+        )
+    # The values of all stops, and a few arrays of one stop for the forward sweep and the check.
+    require_memory(int(4 * states.sum() + 32 * states.max()), "the pooled bound", fix)
+    return steps
+
+
+def shipped_certificate(route: Route) -> Certificate | None:
+    """The certificate that ships for a route with the same numbers, whatever its name."""
+    shipped = _shipped()
+    fits = any(len(each.level_prices) == route.stops for each in shipped.values())
+    return shipped.get(route_digest(route)) if fits else None
+
+
+@functools.cache
+def _shipped() -> dict[str, Certificate]:
+    return dict(map(read_certificate, sorted(_SHIPPED.glob("*.json"))))
+
+
+@functools.lru_cache(maxsize=64)
+def _kept(route: Route, steps: int) -> list[PooledBound]:
+    """The place where a finished search's bound is kept."""
+    return []
+
+
+@functools.lru_cache(maxsize=8)
+def _checked(route: Route, certificate: Certificate, stopped: bool = False) -> PooledBound:
+    cost, by_price = certificate.check(route), price_bound(route)
+    if cost < by_price.cost:
+        return PooledBound(by_price.cost, by_price.price, first_certificate(route), stopped)
+    return PooledBound(cost, by_price.price, certificate, stopped)
+
+
+def _search(route: Route, steps: int, deadline: float, progress: Progress) -> PooledBound:
+    def after_step(done: int) -> None:
+        progress(done, STAGES * steps)
+        if time.monotonic() > deadline:
+            raise TimeoutError
+
+    stopped = False
+    with threaded_model(route) as model:
+        search = Search(route, model)
+        try:
+            search.run(steps, after_step)
+        except (KeyboardInterrupt, TimeoutError):
+            stopped = True
+        certificate = search.certificate()
+    return _checked(route, certificate, stopped)

@@ -1,0 +1,106 @@
+"""The search for the level prices that give the highest pooled bound.
+
+The least entry of TV − V is concave in the level prices and the values V together. So L-BFGS climbs in both
+at once, and a step costs one sweep back and one forward, with no value iteration inside it. It would stall at
+the corners of hard minima, so it climbs with soft ones, in four stages from wide to narrow.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmi_baselines.bounds.certificate import Certificate
+from vmi_baselines.bounds.one_customer import level_values
+from vmi_baselines.bounds.pooled_model import PooledModel, stop_seconds, threaded_model
+from vmi_baselines.bounds.price import price_bound
+from vmi_gym.costs import level_costs
+from vmi_gym.route import Route
+
+Floats = NDArray[np.float64]
+
+STAGES = 4
+# The sweeps of value iteration before each stage, and at the end.
+_OPENING_SWEEPS, _CLOSING_SWEEPS = 5, 25
+# In backward sweeps on one core: a step of L-BFGS, and the certificate's check.
+_STEP_SWEEPS, _CHECK_SWEEPS = 2.0, 15
+# The time that a step spends outside the kernels, for each stop, and what two cores gain on the rest.
+_STEP_SECONDS, _SPEED_UP = 1.5e-4, 1.7
+
+
+def search_seconds(route: Route, steps: int) -> float:
+    """The estimated time on two cores of a search with so many steps a stage, and of its check."""
+    sweeps = STAGES * (_OPENING_SWEEPS + steps * _STEP_SWEEPS) + _CLOSING_SWEEPS
+    in_kernels = stop_seconds(route).sum() * (sweeps / _SPEED_UP + _CHECK_SWEEPS)
+    return float(in_kernels + STAGES * steps * route.stops * _STEP_SECONDS)
+
+
+def stage_widths(route: Route) -> list[float]:
+    """The soft minimum's width in each stage. They scale with a customer's cost, unless that is near 0."""
+    each = price_bound(route).cost / route.stops
+    floor = 1e-3 * float(np.mean([customer.shortage for customer in route.customers])) or 1e-3
+    return np.geomspace(0.3 * max(each, floor), 0.01 * max(each, floor / 100), STAGES).tolist()
+
+
+def first_certificate(route: Route) -> Certificate:
+    """Level prices that prove the price bound: what the stock left over is worth to a customer alone."""
+    price, tables = price_bound(route).price, level_costs(route)
+    if route.pickups:
+        prices = [(route.penalty - price) * (np.arange(len(each.sales)) - each.sales) for each in tables]
+    else:
+        prices = [
+            values - each.total for values, each in zip(level_values(route, price), tables, strict=True)
+        ]
+    # A constant cancels, and small numbers lose less to rounding.
+    return Certificate([each - each[0] for each in prices], np.zeros(sum(route.storages) + 1))
+
+
+def soft_values(route: Route, certificate: Certificate) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+    """All stops' values under the last stage's soft minima, end to end, and where each stop's begin."""
+    prices, width = certificate.level_prices, stage_widths(route)[-1]
+    with threaded_model(route) as model:
+        model.sweep(prices, model.settle(prices, certificate.values, width, _CLOSING_SWEEPS), width)
+    return model.store, model.firsts
+
+
+class Search:
+    """A search that may be broken off anywhere, and still has a `certificate`."""
+
+    def __init__(self, route: Route, model: PooledModel) -> None:
+        self._route, self._model, first = route, model, first_certificate(route)
+        self._ends = np.cumsum([len(prices) for prices in first.level_prices])
+        # All the level prices, and then V.
+        self._point = np.concatenate([*first.level_prices, first.values])
+
+    def run(self, steps: int, after_step: Callable[[int], Any]) -> None:
+        """Take up to so many `steps` in each stage. `after_step` is told how many are behind."""
+        for stage, width in enumerate(stage_widths(self._route)):
+            self._climb(width, range(stage * steps, (stage + 1) * steps), after_step)
+
+    def certificate(self) -> Certificate:
+        """The level prices so far, with their values under hard minima."""
+        *prices, values = np.split(self._point, self._ends)
+        return Certificate(prices, self._model.settle(prices, values, 0, _CLOSING_SWEEPS))
+
+    def _climb(self, width: float, steps: range, after_step: Callable[[int], Any]) -> None:
+        from scipy import optimize, special
+
+        *prices, values = np.split(self._point, self._ends)
+        self._point = np.concatenate([*prices, self._model.settle(prices, values, width, _OPENING_SWEEPS)])
+        numbers = iter(steps)
+
+        # Everything is in units of the width, so that L-BFGS's first step has the right size.
+        def loss(point: Floats) -> tuple[float, Floats]:
+            *prices, values = np.split(point * width, self._ends)
+            change = self._model.sweep(prices, values, width) / width
+            return special.logsumexp(-change), -self._model.slopes(special.softmax(-change))
+
+        def keep(point: Floats) -> None:
+            self._point = point * width
+            after_step(next(numbers) + 1)
+
+        options = {"maxiter": len(steps), "maxfun": 2 * len(steps), "maxcor": 30, "ftol": 0}
+        optimize.minimize(
+            loss, self._point / width, jac=True, method="L-BFGS-B", callback=keep, options=options
+        )

@@ -8,32 +8,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.exact.states import observations
-from vmi_baselines.policy import Observations, Policy
-from vmi_baselines.solver.iteration import solve
+from vmi_baselines.policies.rules import DropRule
+from vmi_baselines.policy import Observations
+from vmi_baselines.solver import solve
 from vmi_gym import limits
 from vmi_gym.compiled import kernel
 from vmi_gym.demand import Empirical
 from vmi_gym.errors import TooLargeError
+from vmi_gym.layout import LEVELS, LOAD, STOP
 from vmi_gym.memory import large_number, require_memory
 from vmi_gym.route import Customer, Route, RouteLike
-from vmi_gym.spaces import LEVELS, LOAD, STOP
 
-# The most `_work` that a heuristic takes on: about a minute of one core.
-WORK_LIMIT = 3e12
+# The most `_work` that a heuristic takes on: about a minute of one core, or half of that on two.
+WORK_LIMIT, _LIMIT_SECONDS = 3e12, 30
 # Tight enough to tell a tie between two drops from a difference.
 _TOLERANCE = 1e-11
 _BATCH = 2**18
 _FIX = "use look-ahead, which takes a route of any length"
 
 
-class _Pooling(Policy):
+class _Pooling(DropRule):
     name: ClassVar[str]
     pools_earlier: ClassVar[bool]
 
     def __init__(self, route: RouteLike) -> None:
         super().__init__(route)
         route = self.route
-        sizes = self._table_sizes()
+        sizes, _ = self._sizes_and_work(route)
         self._table = np.empty(sum(sizes), np.int16)
         # For each stop: where its part of the table starts, and the steps in it of the load, the earlier
         # stock, the own level and the later stock.
@@ -42,7 +43,8 @@ class _Pooling(Policy):
         later = _running_pools(route.customers[:0:-1])[::-1]
         start = 0
         for stop, (customer, size) in enumerate(zip(route.customers, sizes, strict=True)):
-            before, after = [earlier[stop - 1]] if self._has_earlier(stop) else [], later[stop : stop + 1]
+            before = [earlier[stop - 1]] if self._has_earlier(route, stop) else []
+            after = later[stop : stop + 1]
             short = Route(route.truck, route.penalty, [*before, customer, *after])
             policy = solve(short, tolerance=_TOLERANCE).policy
             for first in range(0, size, _BATCH):
@@ -56,31 +58,38 @@ class _Pooling(Policy):
     def drops(self, obs: Observations) -> NDArray[np.int64]:
         return _read(self._layout, self._table, obs)
 
-    def _has_earlier(self, stop: int) -> bool:
-        return self.pools_earlier and 0 < stop < self.route.stops - 1
+    @classmethod
+    def seconds(cls, route: Route) -> float:
+        """Return the estimated time of making this heuristic for `route`, on two cores."""
+        return cls._sizes_and_work(route)[1] / WORK_LIMIT * _LIMIT_SECONDS
 
-    def _table_sizes(self) -> list[int]:
-        """Each short route's states at one stop. What is too large is refused here, before any is solved."""
-        route, sizes, work = self.route, [], 0.0
+    @classmethod
+    def _has_earlier(cls, route: Route, stop: int) -> bool:
+        return cls.pools_earlier and 0 < stop < route.stops - 1
+
+    @classmethod
+    def _sizes_and_work(cls, route: Route) -> tuple[list[int], float]:
+        """Each short route's states at one stop, and the work of solving all. Refuses what is too large."""
+        sizes, work = [], 0.0
         storages, means = np.array(route.storages), route.mean_demands
         for stop in range(route.stops):
-            groups = slice(stop, stop + 1), slice(stop + 1, None), slice(stop * self._has_earlier(stop))
+            groups = slice(stop, stop + 1), slice(stop + 1, None), slice(stop * cls._has_earlier(route, stop))
             pools = [(int(storages[each].sum()), means[each].sum()) for each in groups if len(means[each])]
             if (widest := max(pools)[0]) > limits.STORAGE:
                 raise TooLargeError(
-                    f"{self.name} would pool customers into one with a storage of {widest:,}, over the limit "
+                    f"{cls.name} would pool customers into one with a storage of {widest:,}, over the limit "
                     f"of {limits.STORAGE:,}: {_FIX}"
                 )
             sizes.append((route.truck + 1) * math.prod(storage + 1 for storage, _ in pools))
             work += _work(route.truck, pools)
         if work > WORK_LIMIT:
             raise TooLargeError(
-                f"{self.name} would have to solve {route.stops:,} pooled routes of up to "
+                f"{cls.name} would have to solve {route.stops:,} pooled routes of up to "
                 f"{large_number(max(sizes))} states a stop, which is past its limit of about a minute's "
                 f"work: {_FIX}"
             )
-        require_memory(2 * sum(sizes), f"{self.name} on this route", _FIX)
-        return sizes
+        require_memory(2 * sum(sizes), f"{cls.name} on this route", _FIX)
+        return sizes, work
 
 
 class Heuristic1(_Pooling):

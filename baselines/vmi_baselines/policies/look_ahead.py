@@ -1,40 +1,47 @@
 """The `look-ahead` policy: `single-cycle`, with a value on the stock that a cycle leaves over."""
 
 import warnings
+from collections import deque
+from collections.abc import Callable
 from functools import cache, lru_cache, partial
 
 from vmi_baselines.bounds.one_customer import level_values
 from vmi_baselines.bounds.price import price_bound
 from vmi_baselines.policies.backward_pass import BackwardPass, pass_work
-from vmi_baselines.policies.rules import plain
+from vmi_baselines.policies.rules import drops_only, plain
 from vmi_baselines.problem import Problem
 from vmi_baselines.simulation.runs import TUNING, Runs, generator
 from vmi_gym import checks, limits
 from vmi_gym.route import Route, RouteLike
 
-# The search tries the bound's price and these steps from it, as shares of the highest price worth trying.
+# The search tries its first price and these steps from it, as shares of the highest price worth trying.
 _FIRST_STEPS = (-1 / 4, 0, 1 / 64, 1 / 16, 1 / 4)
 _HALVINGS = 5
+PRICES_TRIED = len(_FIRST_STEPS) + 2 * _HALVINGS
 # Each price is tried for this many cycles after a warm-up, on as many runs as the work of a cycle allows.
 _WARM_UP, _CYCLES = 30, 70
 _MOST_RUNS, _WORK = 1024, 10_000_000
 # One step of one run, in multiplications of the backward pass.
 _STEP_WORK = 2000
-# Past this work for one cycle, the search would take more than about five minutes.
-_SEARCH_LIMIT = 10**9
+# Past this work for one cycle, the search could take minutes.
+SEARCH_LIMIT = 10**9
+# The time that Python takes for one decision of a batch of runs.
+DECISION_SECONDS = 1.5e-5
 
 
 class LookAhead(BackwardPass):
     """Optimal for the rest of this cycle, with each customer's leftover stock valued as if it stood alone.
 
-    `price` is what a unit of the truck's space is taken to be worth in later cycles. Left out, it is the one
-    that costs least in simulation; that search is seeded, so a route always gets the same policy.
+    Args:
+        route: A route without a depot.
+        price: What a unit of the truck's space is taken to be worth in later cycles. Left out, it is the one
+            that costs least in simulation. That search is seeded, so a route always gets the same policy.
     """
 
     def __init__(self, route: RouteLike, price: float | None = None) -> None:
-        route = Route.load(route)
+        route = drops_only(route, self)
         base, work = plain(route), pass_work(route)
-        if price is None and work > _SEARCH_LIMIT:
+        if price is None and work > SEARCH_LIMIT:
             price = price_bound(base).price
             warnings.warn(
                 "the route is too large to search for look-ahead's price, so it is the bound's, "
@@ -48,16 +55,14 @@ class LookAhead(BackwardPass):
         return f"LookAhead({self.route}; price {self.price:.6g})"
 
 
-@lru_cache(maxsize=64)
-def _best_price(route: Route) -> float:
-    """Try a few prices around the bound's, then keep halving the steps on both sides of the best so far.
+def search_price(route: Route, start: float, trial_cost: Callable[[float], float]) -> float:
+    """Try a few prices around `start`, then keep halving the steps on both sides of the best so far.
 
     The cost is a staircase in the price, with wide flat steps, so a search by slopes or parabolas stalls.
     """
-    start = price_bound(route).price
     # From this price on, no customer that stood alone would stock anything.
     highest = route.penalty + max(customer.shortage for customer in route.customers)
-    trial = cache(partial(_trial_cost, route, start - route.penalty))
+    trial = cache(trial_cost)
     prices = {min(max(start + step * highest, 0.0), highest) for step in _FIRST_STEPS}
 
     def best() -> float:
@@ -71,16 +76,32 @@ def _best_price(route: Route) -> float:
     return best()
 
 
+def search_seconds(route: Route) -> float:
+    """The estimated time of the search for the price on a route without a depot."""
+    if pass_work(route) > SEARCH_LIMIT:
+        return 0.0
+    each = LookAhead(route, price_bound(route).price).seconds_per_state * _run_count(route)
+    return PRICES_TRIED * (_WARM_UP + _CYCLES) * route.stops * (DECISION_SECONDS + each)
+
+
+@lru_cache(maxsize=64)
+def _best_price(route: Route) -> float:
+    start = price_bound(route).price
+    return search_price(route, start, partial(_trial_cost, route, start - route.penalty))
+
+
+def _run_count(route: Route) -> int:
+    return min(max(_WORK // (pass_work(route) + _STEP_WORK * route.stops), 1), _MOST_RUNS)
+
+
 def _trial_cost(route: Route, unit_value: float, price: float) -> float:
     """The simulated cost at `price`. Every price meets the same demand, which no score meets.
 
     Stock that a run gains is credited at `unit_value`, so that a short run does not favour the price that
     happens to end it with the fullest shelves, or the emptiest.
     """
-    count = min(max(_WORK // (pass_work(route) + _STEP_WORK * route.stops), 1), _MOST_RUNS)
-    runs = Runs(LookAhead(route, price).drops, Problem(route), count, generator(TUNING, 0))
-    for _ in range(_WARM_UP):
-        opening = runs.cycle()
-    cycles = [runs.cycle() for _ in range(_CYCLES)]
+    runs = Runs(LookAhead(route, price), Problem(route), _run_count(route), generator(TUNING, 0))
+    (opening,) = deque(runs.cycles(_WARM_UP), maxlen=1)
+    cycles = list(runs.cycles(_CYCLES))
     gained = cycles[-1].levels.sum() - opening.levels.sum()
     return float(sum(cycle.costs.sum() for cycle in cycles) - unit_value * gained)

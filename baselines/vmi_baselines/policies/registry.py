@@ -1,31 +1,49 @@
-"""The baselines, by name."""
+"""The baselines by name: how each is made, how long that takes, and which problems it takes."""
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
+from vmi_baselines.bounds.pooled import pooled_seconds
 from vmi_baselines.policies.backward_pass import SingleCycle
 from vmi_baselines.policies.heuristics import Heuristic1, Heuristic2
-from vmi_baselines.policies.look_ahead import LookAhead
-from vmi_baselines.policies.rules import BaseStock, FillUp, Random
+from vmi_baselines.policies.look_ahead import LookAhead, search_seconds
+from vmi_baselines.policies.order_search import ordering_seconds, with_orders
+from vmi_baselines.policies.pooled import Pooled
+from vmi_baselines.policies.rules import BaseStock, FillUp, Random, plain
 from vmi_baselines.policy import Policy
 from vmi_baselines.problem import Problem
-from vmi_baselines.solver.iteration import optimum
+from vmi_baselines.solver import optimum, require_solvable, solve_seconds
 from vmi_gym import checks
-from vmi_gym.errors import InputError
+from vmi_gym.errors import InputError, TooLargeError
 from vmi_gym.route import Route, RouteLike
 
-# Each takes the problem and a seed.
-_MAKERS: dict[str, Callable[[Problem, int], Policy]] = {
-    "optimal": lambda problem, _: optimum(problem).policy,
-    "look-ahead": lambda problem, _: LookAhead(problem.route),
-    "heuristic-2": lambda problem, _: Heuristic2(problem.route),
-    "heuristic-1": lambda problem, _: Heuristic1(problem.route),
-    "single-cycle": lambda problem, _: SingleCycle(problem.route),
-    "base-stock": lambda problem, _: BaseStock(problem.route),
-    "fill-up": lambda problem, _: FillUp(problem.route),
-    "random": lambda problem, seed: Random(problem.route, seed),
+# `pooled` is among the usual baselines only where its search is estimated to take no longer than this.
+_USUAL_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """A baseline's rule for the drops, and the estimated seconds of making it on a route without a depot."""
+
+    kind: Any
+    seconds: Callable[[Route], float] = lambda _: 0.0
+    # Whether it is joined to an order rule on a route with a depot.
+    takes_depot: bool = True
+
+
+_RULES = {
+    "look-ahead": _Rule(LookAhead, search_seconds),
+    "heuristic-2": _Rule(Heuristic2, Heuristic2.seconds, takes_depot=False),
+    "heuristic-1": _Rule(Heuristic1, Heuristic1.seconds, takes_depot=False),
+    "single-cycle": _Rule(SingleCycle),
+    "base-stock": _Rule(BaseStock),
+    "fill-up": _Rule(FillUp),
+    "random": _Rule(Random),
+    "pooled": _Rule(Pooled, pooled_seconds, takes_depot=False),
 }
-BASELINES = tuple(_MAKERS)
+BASELINES = ("optimal", *_RULES)
 
 
 def baseline(
@@ -38,27 +56,94 @@ def baseline(
     seed: int = 0,
     price: float | None = None,
 ) -> Policy:
-    """The baseline of this name, one of `BASELINES`, for `route`.
+    """Make a baseline for a route. With a depot, its drops are joined to an order rule tuned for them.
 
     Args:
-        information, cycles, discount: What `optimal` is optimal for. The others are the same under all.
+        name: One of `BASELINES`.
+        route: A `Route`, a built-in name or a path.
+        information: What the truck knows. Only `optimal` and the order rule are made for it.
+        cycles: The horizon that `optimal` is optimal for.
+        discount: The discount that `optimal` is optimal for.
         seed: Of the draws of `random`.
         price: For `look-ahead`, a price to use in place of the one that it searches for.
 
+    Returns:
+        The policy. With a depot, all but `optimal` have the attributes `order_rule` and `drop_rule`.
+
     Raises:
-        TooLargeError: At once, if `optimal` or one of the two heuristics does not fit this route.
+        TooLargeError: At once, if the route is too large for this baseline.
+        InputError: If the route has a depot, and this baseline cannot take one.
+
+    Example:
+        >>> policy = baseline("base-stock", "default")
+        >>> int(policy([8, 0, 1, 3, 0, 2]))  # A load of 8 at stop 0, whose level is 1.
+        2
     """
     checks.choice("baseline", name, BASELINES)
-    problem = Problem(Route.load(route), information, cycles, discount)
-    if price is None:
-        return _MAKERS[name](problem, checks.whole("seed", seed))
-    if name != "look-ahead":
+    problem, seed = Problem(Route.load(route), information, cycles, discount), checks.whole("seed", seed)
+    if price is not None and name != "look-ahead":
         raise InputError(f"price is {checks.shown(price)}, but {name} has no price: leave it out")
-    return LookAhead(problem.route, price)
+    if name == "optimal":
+        return optimum(problem).policy
+    rule = _rule(name, problem)
+    options = {"look-ahead": {"price": price}, "random": {"seed": seed}}.get(name, {})
+    if problem.route.depot:
+        return with_orders(problem, rule.kind, **options)
+    return rule.kind(problem.route, **options)
 
 
 def resolve(policy: Any, problem: Problem) -> Any:
-    """The baseline for `problem` if `policy` is a name, and otherwise `policy` itself."""
-    return (
-        _MAKERS[checks.choice("policy", policy, BASELINES)](problem, 0) if isinstance(policy, str) else policy
+    """Return the baseline for `problem` if `policy` is a name, and otherwise `policy` itself."""
+    if not isinstance(policy, str):
+        return policy
+    name, horizon = checks.choice("policy", policy, BASELINES), problem.cycles
+    return baseline(
+        name, problem.route, information=problem.information, cycles=horizon, discount=problem.discount
     )
+
+
+def applicable_baselines(problem: Problem) -> tuple[str, ...]:
+    """Return the baselines for this kind of `problem`, whatever its size. With a depot there are fewer."""
+    return (
+        "optimal",
+        *(name for name, rule in _RULES.items() if rule.takes_depot or not problem.route.depot),
+    )
+
+
+def usual_baselines(problem: Problem) -> tuple[str, ...]:
+    """Return the baselines to run on `problem` when none is named: without `pooled` where that is slow."""
+    names = applicable_baselines(problem)
+    return tuple(
+        name for name in names if name != "pooled" or making_seconds(name, problem) <= _USUAL_SECONDS
+    )
+
+
+def making_seconds(name: str, problem: Problem) -> float:
+    """Estimate, from the route alone, how long `baseline` takes on two cores.
+
+    Args:
+        name: One of `BASELINES`.
+        problem: What it is to be made for.
+
+    Returns:
+        The seconds, or infinity if it would be refused. `baseline` then gives the reason at once.
+    """
+    if checks.choice("baseline", name, BASELINES) not in applicable_baselines(problem):
+        return math.inf
+    try:
+        if name == "optimal":
+            require_solvable(problem)
+            return solve_seconds(problem)
+        if problem.route.depot:
+            return ordering_seconds(problem, _RULES[name].kind)
+        return _RULES[name].seconds(plain(problem.route))
+    except TooLargeError:
+        return math.inf
+
+
+def _rule(name: str, problem: Problem) -> _Rule:
+    if not _RULES[name].takes_depot:
+        problem.route.require_no_depot(
+            name, "the smaller problem that it solves has a full truck in every cycle. Use look-ahead"
+        )
+    return _RULES[name]

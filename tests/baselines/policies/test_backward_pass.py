@@ -63,14 +63,17 @@ def test_a_long_route_follows_the_plain_recursion():
 
 
 @pytest.mark.parametrize("information", ["imperfect", "updated", "complete"])
-def test_what_was_asked_before_changes_no_cost(information):
+def test_what_was_asked_before_changes_no_drop(information):
     met = [obs[0] for obs in visited(information, 70)]
     # The same levels ahead with other loads, and stops out of order, are what a saved pass could get wrong.
     draws = np.random.default_rng(1)
     jumps = [np.array([draws.integers(46), draws.integers(30), *met[-1][2:]]) for _ in range(150)]
     policy = SingleCycle(LONG)
-    for obs in met + jumps:
-        assert (policy.drop_costs(obs) == SingleCycle(LONG).drop_costs(obs)).all()
+    states = np.array(met + jumps)
+    costs = [policy.drop_costs(obs) for obs in states]
+    cheapest = [np.argmax(each <= each.min() + 1e-9) for each in costs]
+    assert [policy.drops(obs[None])[0] for obs in states] == cheapest
+    assert policy.drops(np.repeat(states, 2, axis=0))[1::2].tolist() == cheapest
 
 
 def test_threads_and_pickles_give_the_same_drops():

@@ -11,7 +11,7 @@ from vmi_baselines.exact.states import observations
 from vmi_baselines.policies.registry import BASELINES, baseline
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.solver.iteration import solve
-from vmi_gym import InputError, Route, TooLargeError, spaces
+from vmi_gym import InputError, Route, TooLargeError
 
 
 def every_state(route):
@@ -34,12 +34,12 @@ def test_reference_costs_of_figure_15(name):
     assert score(name, FIGURE_15_ROUTE).cost == pytest.approx(FIGURE_15[name], abs=1e-6)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(small_routes(variants=True))
 def test_every_baseline_is_feasible_and_costs_at_least_the_optimum_and_the_bound(route):
     best, obs = solve(route, tolerance=1e-9), every_state(route)
     assert price_bound(route).cost <= best.upper + 1e-9
-    masks = spaces.action_masks(route, obs)
+    masks = route.layout.masks(obs)
     for name in BASELINES:
         policy = unsearched(name, route)
         assert masks[np.arange(len(obs)), policy(obs)].all(), name

@@ -1,0 +1,193 @@
+"""The seeded search for the order rule, and for `look-ahead`'s price, on a route with a depot.
+
+Every candidate meets the same demand, which no score meets. The order rules that are tried together run as
+one batch. The search starts from the best of a small grid around the textbook values, and moves to the best
+neighbour for as long as that helps, with ever shorter steps.
+"""
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from vmi_baselines.exact.asking import seconds_per_state
+from vmi_baselines.policies.backward_pass import BackwardPass
+from vmi_baselines.policies.look_ahead import DECISION_SECONDS, PRICES_TRIED, LookAhead, search_price
+from vmi_baselines.policies.order_rule import Ordering, OrderRule, RandomOrdering
+from vmi_baselines.policies.rules import BaseStock, Random, plain
+from vmi_baselines.policy import Policy
+from vmi_baselines.problem import Problem
+from vmi_baselines.simulation.runs import TUNING, generator
+from vmi_gym.engine.dynamics import Dynamics
+from vmi_gym.route import Route
+
+# A candidate gets about this many seconds of runs. The first, rough search takes a part of them.
+_TRIAL_SECONDS, _MOST_RUNS, _ROUGH_SHARE = 0.02, 512, 1 / 8
+# A run lasts ten times as long as the system's memory, within these numbers of cycles, after a warm-up.
+_FEWEST_CYCLES, _MOST_CYCLES, _WARM_UP_SHARE = 160, 2000, 1 / 4
+# The seconds of one run's step in the environment, and for each column and action.
+_STEP_SECONDS, _COLUMN_SECONDS, _ACTION_SECONDS = 2e-8, 5e-10, 5e-11
+# For the estimate: the usual number of batches, and of candidates in the rough search and the fine one.
+_BATCHES, _ROUGH_TRIALS, _FINE_TRIALS = 15, 250, 40
+# The estimated seconds past which costly drops are left out of the search.
+_LIMIT_SECONDS = 600
+
+
+def with_orders(problem: Problem, kind: Any, **options: Any) -> Ordering:
+    """The drops of `kind(route, **options)`, joined to the order rule that costs least with them."""
+    route, information, price = problem.route, problem.information, options.get("price")
+    if price is not None:
+        price = LookAhead(_without_depot(route), price).price
+    if _search_seconds(route, information, kind, price) > _LIMIT_SECONDS and issubclass(kind, BackwardPass):
+        warnings.warn(
+            "the route is too large to tune the order rule with these drops, so it is that of base-stock, "
+            "and no price is searched for: count in a coarser unit to have them tuned",
+            stacklevel=3,
+        )
+        rule, price = (
+            _tuned(route, information, BaseStock, None)[0],
+            _first_price(route) if price is None else price,
+        )
+    else:
+        rule, price = _tuned(route, information, kind, price)
+    drop_rule = kind(_without_depot(route), **({"price": price} if kind is LookAhead else options))
+    return (RandomOrdering if kind is Random else Ordering)(route, rule, drop_rule)
+
+
+def ordering_seconds(problem: Problem, kind: Any) -> float:
+    """The estimated time of `with_orders`."""
+    seconds = _search_seconds(problem.route, problem.information, kind, None)
+    if seconds > _LIMIT_SECONDS and issubclass(kind, BackwardPass):
+        return _search_seconds(problem.route, problem.information, BaseStock, None)
+    return seconds
+
+
+def _without_depot(route: Route) -> Route:
+    return replace(route, depot=None)
+
+
+def _first_price(route: Route) -> float:
+    """A unit that a customer takes for later saves the penalty and the depot's holding cost now."""
+    assert route.depot is not None
+    return route.penalty + route.depot.holding
+
+
+def _first_drops(route: Route, kind: Any, price: float | None) -> Policy:
+    if kind is LookAhead:
+        return LookAhead(_without_depot(route), _first_price(route) if price is None else price)
+    return kind(_without_depot(route))
+
+
+@lru_cache(maxsize=64)
+def _tuned(route: Route, information: str, kind: Any, price: float | None) -> tuple[OrderRule, float | None]:
+    """The best order rule. For `look-ahead` without a price, the price and the rule are searched in turn."""
+    drops = _first_drops(route, kind, price)
+    rough, fine = (_Trials(route, information, drops, share) for share in (_ROUGH_SHARE, 1))
+    rule = rough.search(drops)
+    if kind is not LookAhead or price is not None:
+        return fine.descend(rule, drops), price
+    price = _first_price(route)
+    for trials in rough, fine:
+        price = search_price(route, price, trials.by_price(rule))
+        rule = trials.descend(rule, _first_drops(route, kind, price))
+    return rule, price
+
+
+def _search_seconds(route: Route, information: str, kind: Any, price: float | None) -> float:
+    drops = _first_drops(route, kind, price)
+    rough, fine = (_Trials(route, information, drops, share) for share in (_ROUGH_SHARE, 1))
+    prices = PRICES_TRIED * (kind is LookAhead and price is None)
+    in_python = (_BATCHES + 2 * prices) * fine.cycles * route.layout.decisions * DECISION_SECONDS
+    return in_python + (_ROUGH_TRIALS + 3 * prices) * rough.seconds + (_FINE_TRIALS + prices) * fine.seconds
+
+
+class _Trials:
+    """Simulated costs of order rules, on as many runs as their estimated work allows."""
+
+    def __init__(self, route: Route, information: str, drop_rule: Policy, share: float) -> None:
+        depot = route.depot
+        assert depot is not None
+        # A large stock at the start would outlast the warm-up.
+        empty = [replace(customer, initial=0) for customer in route.customers]
+        self._route = replace(plain(route), customers=empty, depot=replace(depot, initial=0))
+        self._depot, self._information = depot, information
+        self._demand = min(float(route.mean_demands.sum()), route.truck)
+        self._room = depot.storage + sum(route.storages)
+        holding = depot.holding or 1e-9
+        # The economic order quantity.
+        self._batch = min(math.sqrt(2 * depot.order_cost * self._demand / holding), self._room)
+        memory = depot.lead_time + max(self._batch, 1) / self._demand
+        self._warm_up = int(_WARM_UP_SHARE * min(max(10 * memory, _FEWEST_CYCLES), _MOST_CYCLES))
+        self.cycles = int(self._warm_up * (1 + 1 / _WARM_UP_SHARE))
+        layout = route.layout
+        step = _STEP_SECONDS + _COLUMN_SECONDS * layout.width + _ACTION_SECONDS * layout.actions
+        run = self.cycles * layout.decisions * (step + seconds_per_state(drop_rule, route))
+        self._runs = max(int(share * min(_TRIAL_SECONDS / run, _MOST_RUNS)), 1)
+        self.seconds = self._runs * run
+
+    def search(self, drop_rule: Policy) -> OrderRule:
+        """The best rule of a grid, improved by steps that halve."""
+        demand, depot = self._demand, self._depot
+        # The shelves' own targets, and the demand until the next order can arrive.
+        usual = BaseStock(_without_depot(self._route)).targets.sum() + (depot.lead_time + 1) * demand
+        grid = itertools.product(
+            [usual * share for share in (0.5, 0.7, 0.85, 1, 1.2)],
+            {0, self._batch / 2, self._batch, 2 * self._batch},
+            (depot.max_order, demand, 1.25 * demand),
+        )
+        rules = [self._valid(level - batch / 4 - 1, level + 3 * batch / 4, cap) for level, batch, cap in grid]
+        costs = self._costs([self._valid(-1, 0, 0), *rules], drop_rule)
+        rule = min(costs, key=costs.__getitem__)
+        # Steps under a two-hundredth of the demand change the cost by less than the noise.
+        step = max(usual // 12, 1)
+        while step >= max(demand // 200, 1):
+            rule, step = self.descend(rule, drop_rule, step), step // 2
+        return rule
+
+    def descend(self, rule: OrderRule, drop_rule: Policy, step: float | None = None) -> OrderRule:
+        """Move to the cheapest neighbour until there is no cheaper one."""
+        step = step or max(self._demand // 200, 1)
+        moves = step * np.array(list(itertools.product((0, -1, 1), repeat=3)))
+        costs: dict[OrderRule, float] = {}
+        while True:
+            near = [self._valid(*moved) for moved in np.array(rule) + moves]
+            costs |= self._costs([each for each in near if each not in costs], drop_rule)
+            best = min(near, key=costs.__getitem__)
+            if best == rule:
+                return rule
+            rule = best
+
+    def by_price(self, rule: OrderRule) -> Callable[[float], float]:
+        """The cost of `look-ahead` at a price, with this order rule."""
+        route = _without_depot(self._route)
+        return lambda price: self._costs([rule], LookAhead(route, price))[rule]
+
+    def _valid(self, reorder_point: float, order_up_to: float, cap: float) -> OrderRule:
+        """The nearest rule in whole numbers that means something. Like rules come out equal."""
+        level = min(round(order_up_to), self._room)
+        if level < 1:
+            return OrderRule(-1, 0, 0)
+        point = min(max(round(reorder_point), 0), level - 1)
+        return OrderRule(point, level, min(max(round(cap), 1), self._depot.max_order, level))
+
+    def _costs(self, rules: Iterable[OrderRule], drop_rule: Policy) -> dict[OrderRule, float]:
+        listed, layout = list(dict.fromkeys(rules)), self._route.layout
+        if not listed:
+            return {}
+        dynamics = Dynamics(self._route, len(listed) * self._runs, information=self._information)
+        dynamics.seed_each(generator(TUNING, 0).integers(2**63, size=self._runs).tolist() * len(listed))
+        batch = OrderRule(*np.repeat(listed, self._runs, axis=0).T)
+        state, outcome = dynamics.state, dynamics.new_outcome()
+        actions, totals = np.zeros(len(state), np.int64), np.zeros(len(state))
+        step = dynamics.bound_step(actions, outcome)
+        for cycle, turn in itertools.product(range(self.cycles), range(layout.decisions)):
+            actions[:] = drop_rule.drops(state) if turn else batch.orders(layout, state)
+            step()
+            if cycle >= self._warm_up:
+                totals -= outcome.rewards
+        return dict(zip(listed, totals.reshape(len(listed), -1).mean(axis=1).tolist(), strict=True))

@@ -12,7 +12,7 @@ from vmi_gym.route import Route
 # For policies that do not say: a few NumPy operations, and a network behind another library's `predict`.
 _RULE, _MODEL = 4e-8, 2e-6
 # What one column of a randomised policy's probabilities adds.
-_PROBABILITY = 1.2e-8
+_PROBABILITY = 3e-8
 
 
 def seconds_per_state(policy: Any, route: Route) -> float:

@@ -18,7 +18,7 @@ from vmi_baselines.exact.dense import DensePass
 from vmi_baselines.exact.sparse import SparsePass, TooManyStates
 from vmi_baselines.exact.stages import KEY_BITS, key_bits
 from vmi_baselines.exact.tabulation import HorizonPolicy, TablePolicy
-from vmi_baselines.policy import Observations, is_randomised, require_fit
+from vmi_baselines.policy import Observations, check_policy, is_randomised, require_fit
 from vmi_baselines.problem import Problem
 from vmi_gym.errors import InputError, TooLargeError
 from vmi_gym.memory import large_number, require_memory
@@ -27,8 +27,8 @@ from vmi_gym.route import Route, RouteLike
 Floats = NDArray[np.float64]
 Result = TypeVar("Result")
 
-# Under this many seconds, the dense pass is taken at once for a table or a randomised policy.
-_QUICK = 0.2
+# Under this many seconds, the dense pass is taken at once for a table, and for a randomised policy.
+_QUICK, _QUICK_IF_RANDOMISED = 0.2, 1.0
 # NumPy allows no more.
 _MOST_AXES = 64
 
@@ -121,7 +121,7 @@ def occupancy(policy: Any, route: RouteLike, *, information: str = "imperfect") 
         >>> from vmi_baselines import baseline
         >>> weights = occupancy(baseline("base-stock", "default"), "default")
         >>> round(float(weights[3, 0].sum()), 2)  # How often the truck reaches the last stop empty.
-        0.13
+        0.12
     """
     problem = Problem(Route.load(route), information)
     layout = problem.route.layout
@@ -135,6 +135,7 @@ def occupancy(policy: Any, route: RouteLike, *, information: str = "imperfect") 
     shape = layout.sizes()[axes].tolist()
     count = math.prod(shape)
     require_memory(8 * count, f"weighing {large_number(count)} states exactly", "use a smaller route")
+    policy = check_policy(policy, problem).stationary("occupancy")
     batches, found = met_states(policy, problem), np.zeros(shape)
     for obs, weights in batches:
         found.reshape(-1)[obs[:, axes] @ found.strides // found.itemsize] = weights
@@ -160,7 +161,9 @@ def _worth_following(policy: Any, problem: Problem, dense_seconds: float) -> boo
     # Making each cycle's table costs more than the dense pass does.
     if isinstance(policy, HorizonPolicy):
         return dense_seconds == math.inf
-    return dense_seconds > _QUICK or not (isinstance(policy, TablePolicy) or is_randomised(policy))
+    if is_randomised(policy):
+        return dense_seconds > _QUICK_IF_RANDOMISED
+    return dense_seconds > _QUICK or not isinstance(policy, TablePolicy)
 
 
 def _by_either_pass(

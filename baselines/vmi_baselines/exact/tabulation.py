@@ -14,17 +14,20 @@ from vmi_baselines.policy import (
     Observations,
     Policy,
     actor,
+    check_policy,
     drop_chances,
     is_randomised,
     possible_drops,
     require_fit,
 )
+from vmi_baselines.problem import Problem
+from vmi_gym.compiled import kernel
 from vmi_gym.errors import InputError
 from vmi_gym.route import Route, RouteLike
 
 
 class TablePolicy(Policy):
-    """A stored drop for every state."""
+    """A stored drop for every state. `tabulate` makes one."""
 
     def __init__(self, route: Route, by_stop: Sequence[NDArray[Any]]) -> None:
         super().__init__(route)
@@ -62,18 +65,37 @@ def cycles_left(route: Route, cycles: int, obs: Observations) -> NDArray[np.int6
             f"this is the solution for {cycles} cycles, but the observation has no cycles left: add them as "
             "its last entry, as VMIAllocFinite-v0 does, or give cycles when scoring"
         )
-    left = obs[:, -1]
+    left = obs[:, route.layout.width]
     for wrong in left[(left < 0) | (left > cycles)]:
         raise InputError(f"cycles left is {wrong}: give 1 to {cycles}, or solve for more cycles")
     return np.maximum(left, 1)
 
 
 def tabulate(policy: Any, route: RouteLike) -> TablePolicy:
-    """A deterministic policy as a table, which is quick to ask and to score."""
+    """Ask a deterministic policy about every state, and keep its answers in a table that is quick to ask.
+
+    Args:
+        policy: Anything with Stable-Baselines3's `predict`, or a function from a batch of observations to a
+            batch of actions. A model that holds its environment is asked through that one's wrappers.
+        route: A `Route`, a built-in route's name, or the path of a route file.
+
+    Returns:
+        A policy that gives the same answers, and does not need the original.
+
+    Raises:
+        InputError: If the policy samples, has memory, or was made for other observations or actions.
+        TooLargeError: At once, if the table does not fit in memory.
+
+    Example:
+        >>> table = tabulate(lambda obs: np.minimum(obs[:, 0], 2), "default")  # Two units, if it has them.
+        >>> int(table([1, 3, 0, 0, 0, 0]))
+        1
+    """
     route = Route.load(route)
     if is_randomised(policy):
         raise InputError("the policy is randomised, so it has no one drop for each state: use it as it is")
     require_room(route, lambda: tables.drop_table_bytes(route, tables.all_rows(route)), "tabulating")
+    policy = check_policy(policy, Problem(route)).stationary("tabulate")
     return TablePolicy(route, policy_tables(policy, route, tables.all_rows(route)))
 
 
@@ -134,10 +156,15 @@ def _chances(
 ) -> NDArray[np.float64]:
     count, reach = _drop_count(policy, route, stop), tables.reach(route, stop)
     columns = np.clip(possible_drops(policy, route), -reach, reach) + count - 1 - reach
-    starts = np.flatnonzero(np.diff(columns, prepend=-1))
     table = np.zeros((*tables.table_shapes(route, rows)[stop], count, LANES))
     for obs, places, lanes in tables.batches(route, stop, rows[stop], cycles_left):
-        merged = np.add.reduceat(drop_chances(policy, route, obs), starts, axis=1)
-        table.reshape(-1, count, LANES)[places, columns[0] : columns[-1] + 1, lanes] = merged
+        _store(drop_chances(policy, route, obs), places, columns, lanes, table.reshape(-1, count, LANES))
         asked(len(obs))
     return table
+
+
+@kernel
+def _store(chances: Any, places: Any, columns: Any, lanes: Any, table: Any) -> None:
+    for row in range(len(chances)):
+        for action in range(len(columns)):
+            table[places[row], columns[action], lanes[row]] += chances[row, action]

@@ -1,16 +1,21 @@
 """What happened in one cycle of some runs, and what it cost."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vmi_gym.costs import level_costs
+from vmi_gym.layout import Layout
 from vmi_gym.route import Route
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+
+# Keyed by a route's own layout, since hashing the route itself would take longer than a cycle does.
+_TABLES: WeakKeyDictionary[Layout, tuple[Integers, Floats]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,8 +92,10 @@ class Cycle:
         return self.levels.sum(axis=0) + self.depot_stock + self.on_order
 
 
-@lru_cache(maxsize=16)
 def _level_tables(route: Route) -> tuple[Integers, Floats]:
     """Where each customer's levels begin, and all customers' tables end to end."""
-    firsts = np.cumsum([0, *(storage + 1 for storage in route.storages[:-1])])[:, None]
-    return firsts, np.hstack([[each.holding, each.shortage, each.sales] for each in level_costs(route)])
+    if route.layout not in _TABLES:
+        firsts = np.cumsum([0, *(storage + 1 for storage in route.storages[:-1])])[:, None]
+        by_level = np.hstack([[each.holding, each.shortage, each.sales] for each in level_costs(route)])
+        _TABLES[route.layout] = firsts, by_level
+    return _TABLES[route.layout]

@@ -7,7 +7,7 @@ from hypothesis import given
 
 from explicit import Table
 from strategies import small_routes
-from vmi_baselines import score, solve, tabulate
+from vmi_baselines import occupancy, score, solve, tabulate
 from vmi_gym import Customer, Empirical, InputError, Route
 
 
@@ -86,3 +86,35 @@ def test_wrong_policies(policy, message):
 def test_a_policy_of_another_route_is_refused():
     with pytest.raises(InputError, match="made for a truck of 8"):
         score(solve("default").policy, "mixed")
+
+
+class Remembering:
+    def predict(self, obs, state=None, episode_start=None, deterministic=True):
+        state = np.zeros(len(obs), int) if state is None else state + 1
+        return state % 3, state
+
+
+def sampling(obs):
+    return np.random.default_rng().integers(3, size=len(obs))
+
+
+@pytest.mark.parametrize("take", [tabulate, occupancy])
+@pytest.mark.parametrize("policy", [Remembering(), sampling])
+def test_a_policy_that_is_no_table_is_not_frozen_into_one(take, policy):
+    with pytest.raises(
+        InputError, match=f"{take.__name__} needs a policy whose action follows from the state"
+    ):
+        take(policy, "mixed")
+
+
+def test_a_model_of_flat_observations_is_tabulated_on_those():
+    layout, best = Route.load("mixed").layout, solve("mixed").policy
+
+    class Flat:
+        observation_space = layout.observation_space(observation="vector")
+
+        def predict(self, obs):
+            return best(layout.from_vector(obs)), None
+
+    states = Table(Route.load("mixed")).states
+    assert (tabulate(Flat(), "mixed")(states) == best(states)).all()

@@ -18,17 +18,17 @@ _PMF_SLACK = 1e-6
 
 
 class Demand(ABC):
-    """A distribution on 0, 1, 2, … with a `mean` and a `variance`."""
+    """A distribution on 0, 1, 2, … with a `mean` and a `variance`. A subclass writes `exceeds`."""
 
     mean: float
     variance: float
 
     @abstractmethod
     def exceeds(self, units: NDArray[np.int64]) -> NDArray[np.float64]:
-        """P(D > units), for each entry."""
+        """Return P(D > units) for each entry of `units`."""
 
     def share(self, fraction: float) -> "Demand":
-        """The demand in a fraction of the cycle, such that the shares are independent and sum to it."""
+        """Return the demand in a `fraction` of the cycle. Shares are independent, and sum to the whole."""
         raise InputError(
             "demand given as a pmf or a history does not split into independent shares for the legs of the "
             "route: give it as a Poisson mean, or as a mean and a variance"
@@ -43,30 +43,38 @@ class Demand(ABC):
         return Empirical(pmf=np.trim_zeros(pmf, "b").tolist())
 
     def reach(self) -> int:
-        """The least power of 2 that demand stays under."""
+        """Return the least power of 2 that demand stays under."""
         size = 1
         while self.exceeds(np.array([size - 1]))[0] >= _NEGLIGIBLE:
             size *= 2
         return size
 
     def probabilities(self) -> NDArray[np.float64]:
-        """P(D = 0), P(D = 1), … as far as any probability is left."""
+        """Return P(D = 0), P(D = 1), … as far as any probability is left."""
         tail = self.exceeds(np.arange(self.reach()))
         tail = tail[: np.argmax(tail < _NEGLIGIBLE) + 1]
         return np.maximum(-np.diff(tail, prepend=1.0), 0.0)
 
     def at_least(self, most: int) -> NDArray[np.float64]:
-        """P(D ≥ units) for units from 0 to `most`."""
+        """Return P(D ≥ units) for units from 0 to `most`."""
         return np.append(1.0, self.exceeds(np.arange(most)))
 
     def expected_sales(self, storage: int) -> NDArray[np.float64]:
-        """E min(y, D) for each stock y from 0 to `storage`."""
+        """Return E min(y, D) for each stock y from 0 to `storage`."""
         return np.concatenate([[0.0], np.cumsum(self.exceeds(np.arange(storage)))])
 
 
 @dataclass(frozen=True)
 class Poisson(Demand):
-    """Demand whose variance equals its `mean`."""
+    """Demand whose variance equals its mean.
+
+    Attributes:
+        mean: The mean demand in a cycle.
+
+    Example:
+        >>> Poisson(2).probabilities()[:3].round(3).tolist()
+        [0.135, 0.271, 0.271]
+    """
 
     mean: float
 
@@ -86,7 +94,12 @@ class Poisson(Demand):
 
 @dataclass(frozen=True)
 class NegativeBinomial(Demand):
-    """Demand that varies more than Poisson demand does: `variance` is above `mean`."""
+    """Demand that varies more than Poisson demand does.
+
+    Attributes:
+        mean: The mean demand in a cycle.
+        variance: Its variance, which is above the mean.
+    """
 
     mean: float
     variance: float
@@ -120,9 +133,50 @@ class NegativeBinomial(Demand):
         return NegativeBinomial(mean, variance) if variance > mean > 0 else Poisson(mean)
 
 
+def checked_history(history: Sequence[int]) -> tuple[int, ...]:
+    """Return `history` as a tuple, if it holds whole numbers within the limits."""
+    past = checks.items("history", history, limits.CYCLES)
+    return tuple(checks.whole(f"history[{k}]", units, limits.DEMAND) for k, units in enumerate(past))
+
+
+class Listed(Demand):
+    """Demand that takes one of a list of values. A subclass writes `outcomes`, and calls `_set_moments`."""
+
+    @abstractmethod
+    def outcomes(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """Return the demands, which may repeat, and weights in proportion to their probabilities."""
+
+    def _set_moments(self) -> None:
+        units, weights = self.outcomes()
+        mean = checks.number("the mean demand", np.average(units, weights=weights), limits.MEAN_DEMAND)
+        object.__setattr__(self, "mean", mean)
+        object.__setattr__(self, "variance", float(np.average((units - mean) ** 2, weights=weights)))
+
+    @cached_property
+    def _tail(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """The different demands, in order, and P(D ≥ each) followed by a 0."""
+        units, weights = self.outcomes()
+        units, places = np.unique(units, return_inverse=True)
+        from_here = np.cumsum(np.bincount(places, weights)[::-1])[::-1]
+        return units, np.append(from_here / from_here[0], 0.0)
+
+    def exceeds(self, units: NDArray[np.int64]) -> NDArray[np.float64]:
+        listed, tail = self._tail
+        return tail[np.searchsorted(listed, units, side="right")]
+
+
 @dataclass(frozen=True)
-class Empirical(Demand):
-    """Demand given by `pmf`, the probabilities of 0, 1, 2, …, or by `history`, equally likely past cycles."""
+class Empirical(Listed):
+    """Demand given by its probabilities or by past cycles. Give one of the two.
+
+    Attributes:
+        pmf: The probabilities of 0, 1, 2, …
+        history: The demand in past cycles, each of which is equally likely.
+
+    Example:
+        >>> Empirical(history=[3, 0, 3, 2]).probabilities().tolist()
+        [0.25, 0.0, 0.25, 0.5]
+    """
 
     pmf: Sequence[float] | None = None
     history: Sequence[int] | None = None
@@ -131,10 +185,7 @@ class Empirical(Demand):
         if (self.pmf is None) == (self.history is None):
             raise InputError("empirical demand takes one of pmf and history: give exactly one")
         if self.history is not None:
-            past = checks.items("history", self.history, limits.CYCLES)
-            history = tuple(checks.whole(f"history[{k}]", d, limits.DEMAND) for k, d in enumerate(past))
-            object.__setattr__(self, "history", history)
-            units, weights = np.array(history), np.ones(len(history))
+            object.__setattr__(self, "history", checked_history(self.history))
         else:
             chances = checks.items("pmf", self.pmf, limits.DEMAND + 1)
             pmf = tuple(checks.number(f"pmf[{k}]", p, limits.COST) for k, p in enumerate(chances))
@@ -144,25 +195,13 @@ class Empirical(Demand):
                     "(or past demands as history)"
                 )
             object.__setattr__(self, "pmf", pmf)
-            units, weights = np.arange(len(pmf)), np.array(pmf)
-        mean = checks.number("the mean demand", np.average(units, weights=weights), limits.MEAN_DEMAND)
-        object.__setattr__(self, "mean", mean)
-        object.__setattr__(self, "variance", float(np.average((units - mean) ** 2, weights=weights)))
+        self._set_moments()
 
-    @cached_property
-    def _tail(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        """The demands that are listed, in order, and P(D ≥ each) followed by a 0."""
-        if self.history is None:
-            weights = np.array(self.pmf)
-            units = np.arange(len(weights))
-        else:
-            units, weights = np.unique(self.history, return_counts=True)
-        from_here = np.cumsum(weights[::-1])[::-1]
-        return units, np.append(from_here / from_here[0], 0.0)
-
-    def exceeds(self, units: NDArray[np.int64]) -> NDArray[np.float64]:
-        listed, tail = self._tail
-        return tail[np.searchsorted(listed, units, side="right")]
+    def outcomes(self) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        if self.pmf is None:
+            units = np.array(self.history)
+            return units, np.ones(len(units))
+        return np.arange(len(self.pmf)), np.array(self.pmf)
 
     def __repr__(self) -> str:
         field = "pmf" if self.history is None else "history"

@@ -16,9 +16,11 @@ from vmi_gym.demand import Demand, Empirical, NegativeBinomial, Poisson
 from vmi_gym.depot import Depot
 from vmi_gym.errors import InputError, located
 from vmi_gym.files import PathLike, expanded, read_text, write_text
+from vmi_gym.recent import Recent
 from vmi_gym.route import Customer, Route
 
-# Format 2 adds the depot. A route is saved in the lowest format that holds it, so older releases open it.
+# Format 2 adds the depot and recent demand. A route is saved in the lowest format that holds it, so that
+# older releases open it.
 FORMAT = 2
 
 _BUILT_IN = Path(__file__).with_name("routes")
@@ -28,17 +30,22 @@ _DEMAND_FORMS: tuple[tuple[Any, dict[str, str]], ...] = (
     (NegativeBinomial, {"mean": "mean", "variance": "variance"}),
     (Empirical, {"pmf": "pmf"}),
     (Empirical, {"history": "history"}),
+    (Recent, {"method": "method", "half_life": "half_life", "history": "history"}),
+    (Recent, {"method": "method", "history": "history"}),
 )
-_DEMAND_HELP = "write { poisson = 2 }, { mean = 2, variance = 5 }, { pmf = [...] } or { history = [...] }"
+_DEMAND_HELP = (
+    "write { poisson = 2 }, { mean = 2, variance = 5 }, { pmf = [...] }, { history = [...] } or "
+    '{ method = "smoothed", half_life = 4, history = [...] }'
+)
 
 
 def built_in_routes() -> list[str]:
-    """The names that `Route.load` knows."""
+    """Return the names that `Route.load` knows."""
     return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
 
 
 def read_route(source: PathLike) -> Route:
-    """The built-in route of this name, or else the route in this file."""
+    """Return the built-in route that `source` names, or else the route in that file."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"route is {checks.shown(source)}: give a Route, a built-in name or a path")
     names = built_in_routes()
@@ -101,13 +108,20 @@ def route_from_dict(table: Any) -> Route:
     fields = dict(checks.keys(table, ("truck", "penalty", "customers"), optional))
     version = checks.format_version(fields.pop("format", None), FORMAT)
     if "depot" in fields:
-        if version < 2:
-            raise InputError(f"format is {version}, which has no [depot]: write `format = 2`")
         fields["depot"] = _depot(fields["depot"])
     if isinstance(fields["customers"], Mapping):
         raise InputError("customers is one table: start each customer with [[customers]], in double brackets")
     listed = checks.items("customers", fields["customers"], limits.CUSTOMERS)
-    return Route(**fields | {"customers": [_customer(stop, entry) for stop, entry in enumerate(listed)]})
+    route = Route(**fields | {"customers": [_customer(stop, entry) for stop, entry in enumerate(listed)]})
+    if version < least_format(route):
+        lacked = "[depot]" if route.depot else "method of demand"
+        raise InputError(f"format is {version}, which has no {lacked}: write `format = 2`")
+    return route
+
+
+def least_format(route: Route) -> int:
+    """Return the lowest format that holds `route`."""
+    return 2 if route.depot or any(isinstance(each.demand, Recent) for each in route.customers) else 1
 
 
 def _depot(table: Any) -> Depot:
@@ -138,7 +152,7 @@ def _customer(stop: int, table: Any) -> Customer:
 def _demand(table: Any) -> Demand:
     if isinstance(table, Mapping):
         with located("demand"):
-            checks.keys(table, (), [key for _, form in _DEMAND_FORMS for key in form])
+            checks.keys(table, (), {key: None for _, form in _DEMAND_FORMS for key in form})
         for kind, form in _DEMAND_FORMS:
             if table.keys() == form.keys():
                 with located(f"demand ({', '.join(form)})"):
@@ -152,9 +166,9 @@ def route_to_dict(route: Route) -> dict[str, Any]:
     for customer in route.customers:
         fields = _set_fields(customer)
         name = {"name": fields.pop("name")} if "name" in fields else {}
-        customers.append(name | fields | {"demand": _demand_to_dict(customer.demand)})
+        customers.append(name | fields | {"demand": demand_to_dict(customer.demand)})
     depot = {} if route.depot is None else {"depot": dataclasses.asdict(route.depot)}
-    return {"format": 2 if depot else 1} | _set_fields(route) | {"customers": customers} | depot
+    return {"format": least_format(route)} | _set_fields(route) | {"customers": customers} | depot
 
 
 def _set_fields(record: Any) -> dict[str, Any]:
@@ -162,7 +176,8 @@ def _set_fields(record: Any) -> dict[str, Any]:
     return {field.name: value for field, value in values if value != field.default}
 
 
-def _demand_to_dict(demand: Demand) -> dict[str, Any]:
+def demand_to_dict(demand: Demand) -> dict[str, Any]:
+    """Return `demand` as the table that stands for it in a route file."""
     for kind, form in _DEMAND_FORMS:
         if type(demand) is kind:
             table = {key: getattr(demand, attribute) for key, attribute in form.items()}
@@ -175,14 +190,17 @@ def _demand_to_dict(demand: Demand) -> dict[str, Any]:
 
 
 def route_to_text(route: Route, heading: str = "", notes: Sequence[str] = ()) -> str:
-    """A route file, with `heading` as a comment on top and each of `notes` as one above its customer."""
+    """Return the file of `route`, with `heading` as a comment on top, and `notes` above the demands."""
     table = route_to_dict(route)
     customers, depot = table.pop("customers"), table.pop("depot", None)
     lines = [*_comment(heading), *_assignments(table)]
     if depot:
         lines += ["", "[depot]", *_assignments(depot)]
     for stop, customer in enumerate(customers):
-        lines += ["", *_comment(notes[stop] if notes else ""), "[[customers]]", *_assignments(customer)]
+        # A history is long, so it comes last, with its note above it.
+        demand = {"demand": customer.pop("demand")}
+        lines += ["", "[[customers]]", *_assignments(customer)]
+        lines += [*_comment(notes[stop] if notes else ""), *_assignments(demand)]
     return "\n".join(lines) + "\n"
 
 
@@ -191,10 +209,11 @@ def _comment(text: str) -> list[str]:
 
 
 def _assignments(table: Mapping[str, Any]) -> list[str]:
-    return [f"{key} = {_inline(value)}" for key, value in table.items()]
+    return [f"{key} = {inline(value)}" for key, value in table.items()]
 
 
-def _inline(value: Any) -> str:
+def inline(value: Any) -> str:
+    """Return `value` as TOML, on one line."""
     # tomli-w would give each entry of a history its own line, and each demand its own section.
     if isinstance(value, Mapping):
         return f"{{ {', '.join(_assignments(value))} }}"

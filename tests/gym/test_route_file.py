@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from strategies import small_routes
 from vmi_gym import Customer, Empirical, InputError, NegativeBinomial, Poisson, Route, limits
+from vmi_gym.recent import Recent
 from vmi_gym.route_file import route_from_dict, route_from_text, route_to_text
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "route-format-1.toml"
@@ -34,6 +35,18 @@ def path(tmp_path):
 
 def test_the_sample_of_format_1_opens():
     assert Route.load(SAMPLE) == Route.load(str(SAMPLE)) == ROUTE
+
+
+def test_the_sample_of_recent_demand_opens_and_is_saved_in_format_2():
+    route = Route.load(SAMPLE.with_name("route-format-2-recent.toml"))
+    assert [each.demand for each in route.customers] == [
+        Recent([9, 8, 10, 9, 4, 5, 3, 4], "smoothed", 2),
+        Recent([0, 3, 0, 0, 1, 0, 2, 0], "weighted", 8),
+        Recent([2, 1, 3], "whole"),
+    ]
+    assert route.mean_demands == pytest.approx([3.805, 0.729, 2], abs=0.001)
+    assert route.to_dict()["format"] == 2
+    assert route_from_text(route_to_text(route)) == route
 
 
 @given(st.booleans().flatmap(lambda divisible: small_routes(divisible=divisible, variants=True)))
@@ -104,6 +117,9 @@ def test_a_code_page_is_not_guessed(path):
         ("{ poisson = 1.5 }", "1.5", "demand is 1.5: write { poisson"),
         ("format = 1", "format = 3\nfleet = 3", "format is 3.*upgrade vmi-gym"),
         ("format = 1", "", "format is missing"),
+        ("{ history", '{ method = "whole", history', "format is 1, which has no method.*format = 2"),
+        ("{ history", '{ method = "smoothed", history', "give a half_life"),
+        ("{ history", "{ half_life = 4, history", 'method = "smoothed", half_life = 4'),
         ("storage = 6", "storage = 6\ntruck = 3", "truck belongs to the route"),
         ("pickups = true", 'pickups = "yes"', "give true or false"),
         ("pickups = true", "pickups = True", "line 5.*true or false"),

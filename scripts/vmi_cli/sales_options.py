@@ -9,9 +9,15 @@ def _option(metavar: str, explanation: str) -> Any:
     return typer.Option(metavar=metavar, help=explanation, rich_help_panel="Reading the sales file")
 
 
-Date = Annotated[str | None, _option("COL", "The column of dates, where that is not plain.")]
-Site = Annotated[str | None, _option("COL", "The column of sites, where that is not plain.")]
+Every = Annotated[
+    str | None, _option("DAYS", "The days from one visit to the next, or week, month, quarter or year.")
+]
+Date = Annotated[str | None, _option("COL", "The column of dates, or of their parts, as Year,Month.")]
+Site = Annotated[str | None, _option("COL", "The column of sites, or 1 if the file is of one site.")]
 Quantity = Annotated[str | None, _option("COL", "The column of quantities, or 1 if each row is one unit.")]
+Stock = Annotated[
+    str | None, _option("COL", "The column of closing stocks, to allow for shelves that ran empty.")
+]
 Where = Annotated[
     list[str] | None,
     _option("COL=VALUE", "Count only such rows. Repeat it for another column, or for a second value of one."),
@@ -26,14 +32,40 @@ Encoding = Annotated[str | None, _option("NAME", "The encoding of a CSV file, su
 Sheet = Annotated[str | None, _option("NAME", "The sheet of a workbook.")]
 
 
-def conditions(where: list[str] | None) -> dict[str, list[str]]:
+def is_typed(context: typer.Context, name: str) -> bool:
+    """Whether the user gave an option, even at its default. That one then replaces a remembered value."""
+    source = context.get_parameter_source(name)
+    return source is not None and source.name != "DEFAULT"
+
+
+def typed(context: typer.Context) -> dict[str, Any]:
+    """The reading options that the user gave, as arguments of `read_sales`."""
+    from vmi_gym.sales.readers.options import Options
+
+    options = {name: context.params[name] for name in Options.names() if is_typed(context, name)}
+    if "where" in options:
+        options["where"] = _conditions(options["where"])
+    if "skip" in options:
+        options["skip"] = list(filter(None, options["skip"]))
+    return options
+
+
+def _conditions(where: list[str]) -> dict[str, list[str]]:
     """The values that `--where` allows in each column."""
     from vmi_gym import InputError, checks
 
     allowed: dict[str, list[str]] = {}
-    for condition in where or []:
+    for condition in filter(None, where):
         column, sign, value = condition.partition("=")
         if not sign or not column.strip():
             raise InputError(f"where is {checks.shown(condition)}: write COL=VALUE, such as Product=Water")
         allowed.setdefault(column, []).append(value)
     return allowed
+
+
+def announce_reading(path: Any) -> None:
+    """Say so if the file at `path` is large."""
+    from vmi_cli.terminal import announce
+    from vmi_gym.sales.readers.table import reading_seconds
+
+    announce("Reading the sales file", reading_seconds(path), "an export of daily totals is quicker")

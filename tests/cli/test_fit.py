@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from vmi_gym import Route
+from vmi_gym.recent import Recent
 
 SIZES = ["--truck", 18, "--storage", 10, "--holding", 0.05, "--shortage", 1, "--penalty", 0.1]
 FIT = ["--every", 1, "--out", "route.toml", *SIZES]
@@ -45,3 +46,42 @@ def test_bad_input_names_the_file_and_the_line_and_writes_nothing(cli, sales):
     assert (ran.code, ran.out, Path("route.toml").exists()) == (2, "", False)
     assert "sales.csv: line 3: A is 'many'" in ran.err
     assert "COL=VALUE" in cli("fit", sales, *FIT, "--where", "Water").err
+
+
+def test_the_weekly_routine_needs_no_option_twice(cli, sales):
+    assert cli("fit", sales, *FIT, "--where", "Kind=c", "--unit", 3, "--demand", "recent").code == 0
+    Path(sales).write_text(Path(sales).read_text() + "2024-01-03,[red]=1+1,c,6\n")
+    ran = cli("fit", "--update", "route.toml")
+    assert "Expected" in ran.out
+    assert Route.load("route.toml").customers[0].demand == Recent([0, 1, 2], "whole")
+    assert (
+        cli("fit", sales, "--update", "route.toml", "--unit", 1, "--json").json["customers"][0]["most"] == 6
+    )
+
+
+def test_the_stock_makes_a_distribution_the_default(cli):
+    Path("sales.csv").write_text("Month,Site,Sold,Left\n2024-01,A,4,0\n2024-02,A,2,2\n2024-03,A,3,1\n")
+    arguments = ["fit", "sales.csv", *FIT, "--every", "month", "--stock", "Left"]
+    assert "negative-binomial or poisson" in cli(*arguments, "--demand", "history").err
+    (row,) = cli(*arguments, "--json").json["customers"]
+    assert (row["mean"], row["empty"]) == (3, 1)
+    assert row["expected"] == Route.load("route.toml").mean_demands[0] > 3.3
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (
+            ["sales.csv", "--every", 1, "--truck", 3],
+            "needs --out, --storage, --holding, --shortage, --penalty",
+        ),
+        (["--update", "route.toml", "--truck", 3], "leave out --truck"),
+        (["--update", "absent.toml"], "cannot be read"),
+        (["sales.csv", *FIT, "--every", "weekly"], "a number of days, or week"),
+        (["absent.csv", *FIT, "--storage", -1], "storage is -1"),
+    ],
+)
+def test_refusals(cli, sales, arguments, words):
+    ran = cli("fit", *arguments)
+    assert ran.code == 2
+    assert words in ran.err

@@ -1,33 +1,64 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from vmi_cli import sales_options as reading
-from vmi_cli.options import Json
-from vmi_cli.terminal import note, progress_bar, report, table
+from vmi_cli.options import Json, Overwrite
+from vmi_cli.terminal import Answer, note, progress_bar, report, table
+
+if TYPE_CHECKING:
+    from vmi_gym.sales import Fit
+
+_MOST_ROWS = 120
+_HEADINGS = {
+    "name": "Customer",
+    "mean": "Mean",
+    "variance": "Variance",
+    "most": "Most",
+    "cycles": "Cycles",
+    "dropped": "Dropped",
+    "empty": "Ran empty",
+    "expected": "Expected",
+}
 
 
 def command(
+    context: typer.Context,
     sales: Annotated[
-        str, typer.Argument(metavar="SALES", help="A CSV or xlsx file, or the word sample for a made-up one.")
-    ],
-    every: Annotated[int, typer.Option(metavar="DAYS", help="The days from one visit to the next.")],
-    out: Annotated[Path, typer.Option(metavar="ROUTE", help="The route file to write.")],
-    truck: Annotated[int, typer.Option(help="The units that the truck holds.")],
-    storage: Annotated[int, typer.Option(help="The units that each customer can hold.")],
-    holding: Annotated[float, typer.Option(help="The cost of a unit left unsold after a cycle.")],
-    shortage: Annotated[float, typer.Option(help="The cost of a unit of lost demand.")],
-    penalty: Annotated[float, typer.Option(help="The cost of a unit that the truck brings home.")],
+        str | None,
+        typer.Argument(metavar="SALES", help="A CSV or xlsx file, or the word sample for a made-up one."),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="ROUTE", help="The route file to write.")] = None,
+    truck: Annotated[int | None, typer.Option(help="The units that the truck holds.")] = None,
+    storage: Annotated[int | None, typer.Option(help="The units that each customer can hold.")] = None,
+    holding: Annotated[
+        float | None, typer.Option(help="The cost of a unit left unsold after a cycle.")
+    ] = None,
+    shortage: Annotated[float | None, typer.Option(help="The cost of a unit of lost demand.")] = None,
+    penalty: Annotated[
+        float | None, typer.Option(help="The cost of a unit that the truck brings home.")
+    ] = None,
     demand: Annotated[
-        str, typer.Option(metavar="KIND", help="Keep the history, or fit poisson or negative-binomial.")
+        str,
+        typer.Option(
+            metavar="KIND",
+            help="history, recent (which follows each site's level), poisson or negative-binomial.",
+        ),
     ] = "history",
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the route file if it exists.")
-    ] = False,
+    update: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="ROUTE",
+            help="Renew only the demand of this route file. It remembers the sales file and options.",
+        ),
+    ] = None,
+    overwrite: Overwrite = False,
+    every: reading.Every = None,
     date: reading.Date = None,
     site: reading.Site = None,
     quantity: reading.Quantity = None,
+    stock: reading.Stock = None,
     where: reading.Where = None,
     skip: reading.Skip = None,
     unit: reading.Unit = 1,
@@ -37,64 +68,71 @@ def command(
     sheet: reading.Sheet = None,
     as_json: Json = False,
 ) -> None:
-    """Turn a sales export into a route file that you can edit.
+    """Turn a sales export into a route file that you can edit, or renew the demand in one.
 
-    The file has one row a sale, or one column a site.
+    A new route needs SALES, --every, --out, --truck, --storage, --holding, --shortage and --penalty.
     """
     from vmi_gym import InputError
-    from vmi_gym.files import expanded
-    from vmi_gym.sales import fit, read_sales
-    from vmi_gym.sales.fitting import require_new
+    from vmi_gym import sales as library
+    from vmi_gym.outputs import require_writable
+    from vmi_gym.sales.estimation import require_kind
+    from vmi_gym.sales.fitting import require_new, require_other, require_sizes
 
-    if expanded(out).exists() and expanded(sales).exists() and expanded(out).samefile(expanded(sales)):
-        raise InputError(f"out is {out}, which is the sales file itself: give another name")
+    options, kind = reading.typed(context), demand if reading.is_typed(context, "demand") else None
+    sizes: dict[str, Any] = {
+        "truck": truck,
+        "storage": storage,
+        "holding": holding,
+        "shortage": shortage,
+        "penalty": penalty,
+    }
+    if update is not None:
+        if given := [f"--{name}" for name, value in sizes.items() if value is not None]:
+            raise InputError(
+                f"--update renews the demand and nothing else: leave out {', '.join(given)}, and edit "
+                f"{update}"
+            )
+        require_writable(out or update)
+        reading.announce_reading(sales)
+        with progress_bar("Reading"):
+            fitted = library.update(update, sales, demand=kind, out=out, overwrite=overwrite, **options)
+        return _show(fitted, f"Renewed the demand in {out or update}.", as_json)
+
+    needed = {"SALES": sales} | {
+        f"--{name}": each for name, each in ({"every": every, "out": out} | sizes).items()
+    }
+    if sales is None or out is None or None in needed.values():
+        missing = ", ".join(name for name, value in needed.items() if value is None)
+        raise InputError(f"a new route needs {missing}. To renew the demand of a route, give it as --update")
+    kind = kind or ("history" if stock is None else "negative-binomial")
+    require_kind(kind, stock is not None)
+    require_sizes(**sizes)
+    require_other(out, sales)
     if not overwrite:
         require_new(out)
+    require_writable(out)
+    reading.announce_reading(sales)
     with progress_bar("Reading"):
-        history = read_sales(
-            sales,
-            every,
-            date=date,
-            site=site,
-            quantity=quantity,
-            where=reading.conditions(where),
-            skip=skip or (),
-            unit=unit,
-            date_format=date_format,
-            decimal=decimal,
-            encoding=encoding,
-            sheet=sheet,
-        )
-    fitted = fit(
-        history,
-        truck=truck,
-        storage=storage,
-        holding=holding,
-        shortage=shortage,
-        penalty=penalty,
-        demand=demand,
-    )
+        fitted = library.fit(library.read_sales(sales, **options), demand=kind, **sizes)
     fitted.save(out, overwrite=overwrite)
+    return _show(fitted, f"Wrote {out}.", as_json)
 
-    columns = {
-        "name": history.names,
-        "mean": history.demand.mean(axis=0).tolist(),
-        "variance": history.demand.var(axis=0).tolist(),
-        "most": history.demand.max(axis=0).tolist(),
-        "cycles": history.demand.count(axis=0).tolist(),
-        "dropped": history.dropped,
-    }
-    rows = list(zip(*columns.values(), strict=True))
-    customers = [dict(zip(columns, row, strict=True)) for row in rows]
+
+def _show(fitted: "Fit", done: str, as_json: bool) -> None:
+    result = fitted.to_dict()
+    customers = result["customers"]
+    rows = [
+        [f"{value:.2f}" if isinstance(value, float) else value for value in row.values()]
+        for row in customers[:_MOST_ROWS]
+    ]
+    more = len(customers) - len(rows)
     report(
         as_json,
-        {"customers": customers, "start": str(history.start), "end": str(history.end), "notes": fitted.notes},
-        str(history),
-        table(
-            ("Customer", "Mean", "Variance", "Most", "Cycles", "Dropped"),
-            [(name, f"{mean:.2f}", f"{variance:.2f}", *counts) for name, mean, variance, *counts in rows],
-        ),
-        f"Wrote {out}. The truck holds {fitted.route.capacity_ratio:.2f} times a cycle's mean demand.",
+        result,
+        str(fitted.sales),
+        table([_HEADINGS[key] for key in customers[0]], rows),
+        *[f"The other {more:,} customers are in the route file."] * (more > 0),
+        Answer(f"{done} The truck holds {fitted.route.capacity_ratio:.2f} times a cycle's mean demand."),
     )
     for each in fitted.notes:
         note(f"Note: {each}")

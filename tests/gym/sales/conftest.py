@@ -1,7 +1,10 @@
+import datetime
+
+import numpy as np
 import pytest
 
 from vmi_gym import InputError
-from vmi_gym.sales import read_sales
+from vmi_gym.sales import Sales, read_sales
 
 
 @pytest.fixture
@@ -28,3 +31,16 @@ def refusal(read):
         return str(caught.value)
 
     return run
+
+
+@pytest.fixture
+def sales_of():
+    """`sales_of(demand)` is the sales of an array of cycles by sites, without a file."""
+
+    def make(demand, empty=None):
+        names = tuple(f"s{site}" for site in range(np.shape(demand)[1]))
+        demand = np.ma.MaskedArray(demand, np.ma.getmaskarray(demand))
+        start = datetime.date(2024, 1, 1)
+        return Sales(names, demand, (0,) * len(names), start, 7, 1, "made up", (), empty=empty)
+
+    return make

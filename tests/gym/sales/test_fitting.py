@@ -8,7 +8,7 @@ import pytest
 
 from vmi_gym import InputError, NegativeBinomial, Poisson, Route
 from vmi_gym.sales import fit, read_sales
-from vmi_gym.sales.fitting import fit_demand, fits_poorly
+from vmi_gym.sales.estimation import fit_demand, fits_poorly
 
 SIZES = {"truck": 18, "storage": 10, "holding": 0.05, "shortage": 1, "penalty": 0.1}
 

@@ -163,7 +163,7 @@ def test_doubtful_calendars_are_pointed_out(read, refusal):
     daily = [(offset, "A,x,1") for offset in range(40)]
     assert "2042-01-02 (line 42)" in refusal([*long(*daily), "2042-01-02,A,x,1"], 7)
     assert noted(read(long(*daily, (90, "A,x,1")), 7), "no row between 2024-02-09 (line 41)")
-    assert noted(read(long(*daily[::7]), 10), "unequal numbers")
+    assert noted(read(long(*daily[::3]), 7), "unequal numbers")
     assert noted(read(long(*daily, (0, "B,x,1"))), "last 10 cycles, which count as no sales: 'B'")
     assert len(read(long(*daily), 4).notes) == 1
     assert "less than one cycle of 50 days" in refusal(long(*daily), 50)

@@ -1,12 +1,13 @@
 """One set of sales, saved in many ways."""
 
 import datetime
+import re
 
 import pytest
 from babel import Locale
 from babel.dates import format_date
 
-from vmi_gym.sales.dates import LANGUAGES, calendar_words
+from vmi_gym.sales.readers.month_names import LANGUAGES, calendar_words
 
 START = datetime.date(2024, 1, 25)
 DAYS = [START + datetime.timedelta(offset) for offset in range(21)]
@@ -87,8 +88,7 @@ def test_months_in_other_languages(read, language):
     days = [datetime.date(2023, month, 5) for month in range(1, 13)]
     for style in ("d MMM yy", "long", "full"):
         rows = [f"{format_date(day, style, language)};{day.month}" for day in days]
-        history = read(["Date;A", *rows]).histories["A"]
-        assert [history[(day - days[0]).days] for day in days] == list(range(1, 13))
+        assert read(["Date;Qty", *rows], "month").histories["Qty"] == list(range(1, 13))
 
 
 def test_no_month_name_is_another_month_in_a_second_language():
@@ -186,3 +186,20 @@ def test_what_is_passed_over_or_assumed_is_noted(read):
         "footer": "remarks: line 45, 46",
     }.items():
         assert words in " ".join(read(FILES[name], 7).notes)
+
+
+def test_all_bad_dates_are_reported_in_one_run(refusal):
+    rows = CLEAN.splitlines()
+    for line, cell in {3: "soon", 8: "2024-02-30", 20: "", 31: "soon"}.items():
+        rows[line - 1] = cell + rows[line - 1][10:]
+    message = refusal(rows, 7)
+    assert re.findall(r"line (\d+): Date is", message) == ["3", "8", "20", "31"]
+    many = refusal([*CLEAN.splitlines(), *(f"2024-13-{k},Café,1" for k in range(100))], 7)
+    assert (many.count("Date is"), many.splitlines()[-1]) == (21, "  and 79 more")
+
+
+def test_all_dates_in_the_rarer_order_and_all_bad_numbers_are_reported(refusal):
+    cells = ["13/01/2024", "01/14/2024", "15/01/2024", "16/01/2024", "01/17/2024"]
+    assert "line 6: Date is '01/17/2024'" in refusal(["Date,A", *(f"{cell},1" for cell in cells)])
+    message = refusal(["Date,A,B", "2024-01-01,1,x", "2024-01-02,1,2", "2024-01-03,y,2", "2024-01-04,1,2"])
+    assert re.findall(r"line (\d+): (.) is", message) == [("2", "B"), ("4", "A")]

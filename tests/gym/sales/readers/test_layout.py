@@ -1,7 +1,8 @@
 import pytest
 
 from vmi_gym import InputError, TooLargeError, memory
-from vmi_gym.sales import columns, limits, read_sales
+from vmi_gym.sales import limits, read_sales
+from vmi_gym.sales.readers import columns
 
 
 def file(header, *rows):
@@ -76,7 +77,6 @@ def test_doubt_is_refused_with_an_option_that_works(read, refusal, rows, words, 
         ("Date,A\n", "no rows under the header"),
         (file("Date,A", "1")[1:], "line 1 looks like a sale"),
         (["2024-01-03,1", *file("Date,A", "1")], "line 1 looks like a sale"),
-        (["Site,2024-01-01,2024-01-02,2024-01-03", "A,1,2,3"], "transpose"),
         (file("Date,A,a", "1,2"), "two columns are named 'a'"),
         (file("Date,Site,Qty", "A,1,5"), "line 2 has 4 cells, but the header has 3"),
         (file("Date,Site,Qty,", "A,1,5,"), "line 2 has 5 cells"),

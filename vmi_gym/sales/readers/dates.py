@@ -6,35 +6,28 @@ decide cell by cell, and would read 12/01 and 13/01 in different orders.
 """
 
 import re
-import unicodedata
-from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime
-from functools import cache
 
 import numpy as np
-from babel import Locale
 from numpy.typing import NDArray
 
 from vmi_gym import checks
 from vmi_gym.errors import InputError
-from vmi_gym.sales.cells import Cell, Place, text
+from vmi_gym.sales.readers.block import Block
+from vmi_gym.sales.readers.cells import Cell, Place, text
+from vmi_gym.sales.readers.month_names import months_in, tokens_of
 
 # The day under each order, as `date.toordinal` counts it.
 Readings = dict[str, int]
 
 _ORDERS = ("dmy", "mdy", "ymd")
-# No month's name in one of these is another month's name in a second.
-LANGUAGES = ("en", "de", "de_AT", "fr", "es", "es_MX", "pt", "it", "nl", "sv", "da", "nb", "pl", "tr", "ru")
-_FILLERS = ("st", "nd", "rd", "th", "er", "o", "of", "at", "de", "del", "den", "г", *"年月日년월일")
-_OTHER_WORDS = dict.fromkeys((*_FILLERS, "tues", "thur", "thurs"), 0) | {"sept": 9, "mrz": 3}
 
 _TIME = re.compile(
     r"(?:T|(?<![\d:]))[0-2]?\d:[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?"
     r"(?:\s?[AaPp]\.?\s?[Mm]\b\.?)?(?:\s?(?:Z|UTC|Uhr|[A-Z]{2,3}T)\b)?(?:\s?[-+]\d\d?(?::?\d\d)?)?"
 )
 _TIME_FORMAT = re.compile(r"[ T,]*%[HI]:.*")
-_TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
 _ONE_NUMBER = re.compile(r"([0-9]{5})(?:[.,][0-9]+)?|([0-9]{8})|(1[0-9]{9})(?:[0-9]{3})?")
 _SHORTHANDS = {"YYYY": "%Y", "YY": "%y", "MMMM": "%B", "MMM": "%b", "MM": "%m", "DD": "%d"}
 _LONGEST = 80
@@ -45,38 +38,7 @@ _UNIX_ZERO = date(1970, 1, 1).toordinal()
 _DECADE = 3_653
 
 
-@cache
-def calendar_words(language: str) -> dict[str, int]:
-    """The month that each word names, or 0 for a word, such as a weekday, that a date can do without."""
-    locale, words = Locale.parse(language), dict(_OTHER_WORDS)
-    for names, are_months in ((locale.days, False), (locale.months, True)):
-        for context in ("format", "stand-alone"):
-            for width in ("wide", "abbreviated"):
-                for index, name in names[context][width].items():
-                    for word in _tokens(name):
-                        words[word] = index * are_months
-                        # Excel cuts every month to three letters, but "jui" could be either of two.
-                        if are_months and word[:3] != "jui":
-                            words.setdefault(word[:3], index)
-    return words
-
-
-def _tokens(spelt: str) -> list[str]:
-    if not spelt.isascii():
-        letters = unicodedata.normalize("NFKD", spelt)
-        spelt = unicodedata.normalize("NFC", "".join(c for c in letters if not unicodedata.combining(c)))
-    return _TOKEN.findall(spelt.casefold())
-
-
-def _months(words: list[str]) -> list[int] | None:
-    """The months among `words`, or `None` unless one language knows them all."""
-    for known in map(calendar_words, LANGUAGES):
-        if all(word in known for word in words):
-            return [known[word] for word in words if known[word]]
-    return None
-
-
-def _day(year: str, month: str | int, day: str) -> int | None:
+def day_of(year: str, month: str | int, day: str) -> int | None:
     if len(year) not in (2, 4) or len(day) > 2 or len(str(month)) > 2:
         return None
     # Two digits stand for 1969 to 2068, as in strptime.
@@ -89,18 +51,18 @@ def _day(year: str, month: str | int, day: str) -> int | None:
 
 def _spelt_out(spelt: str) -> Readings:
     """The readings of three numbers, or of two and a month's name."""
-    tokens = _tokens(spelt)
+    tokens = tokens_of(spelt)
     numbers = [token for token in tokens if token.isdecimal()]
     words = [token for token in tokens if not token.isdecimal()]
-    if len(numbers) not in (2, 3) or (months := _months(words) if words else []) is None:
+    if len(numbers) not in (2, 3) or (months := months_in(words) if words else []) is None:
         return {}
     if len(numbers) == 3:
         a, b, c = numbers
-        days = _day(c, b, a), _day(c, a, b), _day(a, b, c)
+        days = day_of(c, b, a), day_of(c, a, b), day_of(a, b, c)
     elif months:
         # A weekday comes first, and may look like a month: "mar" is also Tuesday in Spanish.
         a, b = numbers
-        day_first, year_first = _day(b, months[-1], a), _day(a, months[-1], b)
+        day_first, year_first = day_of(b, months[-1], a), day_of(a, months[-1], b)
         if len(a) == 4 or len(b) == 4:
             return dict.fromkeys(_ORDERS, day) if (day := day_first or year_first) else {}
         days = day_first, day_first, year_first
@@ -119,7 +81,7 @@ def _counted_out(spelt: str) -> Readings:
     if serial and int(serial) in _SERIALS:
         day = _SERIAL_ZERO + int(serial)
     elif packed:
-        day = _day(packed[:4], packed[4:6], packed[6:])
+        day = day_of(packed[:4], packed[4:6], packed[6:])
     elif seconds:
         day = _UNIX_ZERO + int(seconds) // 86_400
     return dict.fromkeys(_ORDERS, day) if day else {}
@@ -138,6 +100,10 @@ class DateReader:
             self._format = _checked_format(date_format)
             fields = re.findall("[dmy]", "".join(re.findall("%(.)", self._format)).lower().replace("b", "m"))
             self._order = "".join(dict.fromkeys(fields))
+
+    @property
+    def has_format(self) -> bool:
+        return bool(self._format)
 
     def is_date(self, cell: Cell, *, numbers: bool = False) -> bool:
         """Whether a cell is a date. One that is just a number counts only if `numbers` is set."""
@@ -160,23 +126,40 @@ class DateReader:
             return dict.fromkeys(_ORDERS, found[self._order]) if self._order in found else {}
         return found
 
-    def days(self, cells: Sequence[Cell], place: Place) -> NDArray[np.int64]:
-        """The day of each cell, as `date.toordinal` counts it. A time and its zone are ignored."""
+    def days(self, block: Block) -> NDArray[np.int64]:
+        """The day of each of the block's cells, as `date.toordinal` counts it. A time is ignored."""
         # A million times of day are only some hundreds of dates.
         spellings: dict[str, int] = {}
-        firsts = [spellings.setdefault(_without_time(cell), index) for index, cell in enumerate(cells)]
+        firsts = [spellings.setdefault(_without_time(cell), index) for index, cell in enumerate(block.cells)]
         readings = {index: self._readings(text(spelt)) for spelt, index in spellings.items()}
-        for index, found in readings.items():
-            if not text(cells[index]):
-                raise InputError(f"{place(index)}: fill in the date, or delete the row if it is not a sale")
-            if not found:
-                fix = f"check --date-format, which is {self._format!r}" if self._format else _FORMAT_HELP
-                raise InputError(f"{place(index)}, which is not a date: correct it, or {fix}")
-        order = _order(readings, {index: _tokens(spelt) for spelt, index in spellings.items()}, place)
-        _refuse_half_converted(readings, order, place)
-        days = np.zeros(len(cells), np.int64)
+        likeliest = max(_ORDERS, key=lambda order: sum(order in found for found in readings.values()))
+        if wrong := [index for index, found in readings.items() if likeliest not in found]:
+            raise self._refusal(block, readings, likeliest, np.flatnonzero(np.isin(firsts, wrong)).tolist())
+        tokens = {index: tokens_of(spelt) for spelt, index in spellings.items()}
+        order = _order(readings, tokens, block.place)
+        _refuse_half_converted(readings, order, block.place)
+        days = np.zeros(len(block.cells), np.int64)
         days[list(readings)] = [found[order] for found in readings.values()]
         return days[firsts]
+
+    def _refusal(
+        self, block: Block, readings: dict[int, Readings], order: str, wrong: list[int]
+    ) -> InputError:
+        """The error about all the cells that `order` does not read."""
+        first = block.first_of(wrong)
+        if found := self._readings(text(_without_time(block.cells[first]))):
+            other = next(iter(found))
+            unlike = next(index for index, each in readings.items() if order in each and other not in each)
+            complaint = (
+                f", {_ORDER_NAMES[other]}, but {block.place(unlike)}, {_ORDER_NAMES[order]}: "
+                "correct the one that is wrong"
+            )
+        elif text(block.cells[first]):
+            fix = f"check --date-format, which is {self._format!r}" if self._format else _FORMAT_HELP
+            complaint = f", which is not a date: correct it, or {fix}"
+        else:
+            complaint = ": fill in the date, or delete the row if it is not a sale"
+        return InputError(f"{block.place(first)}{complaint}{block.others(wrong, first)}")
 
 
 _FORMAT_HELP = "give the spelling with --date-format, such as %d/%m/%Y for 31/01/2024"
@@ -185,23 +168,14 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 def _order(readings: dict[int, Readings], tokens: dict[int, list[str]], place: Place) -> str:
     """The one order that reads every date."""
-    orders, narrowed_by = list(_ORDERS), 0
-    for index, found in readings.items():
-        left = [order for order in orders if order in found]
-        if not left:
-            raise InputError(
-                f"{place(index)}, {_ORDER_NAMES[next(iter(found))]}, but {place(narrowed_by)}, "
-                f"{_ORDER_NAMES[orders[0]]}: correct the one that is wrong"
-            )
-        if left != orders:
-            orders, narrowed_by = left, index
+    orders = [order for order in _ORDERS if all(order in found for found in readings.values())]
     # Taking the day for a two-digit year scatters one month's sales over three decades.
     spans = {order: np.ptp([found[order] for found in readings.values()]) for order in orders}
     orders = [order for order in orders if spans[order] <= _DECADE] or orders
     for index, found in readings.items():
         meanings = {found[order]: order for order in orders}
         # Beside a month's name, a year of two digits comes last.
-        if len(meanings) > 1 and not any(_months([word]) for word in tokens[index] if word.isalpha()):
+        if len(meanings) > 1 and not any(months_in([word]) for word in tokens[index] if word.isalpha()):
             year = "%Y" if any(len(token) == 4 for token in tokens[index] if token.isdecimal()) else "%y"
             choices = (
                 f"--date-format {'/'.join(year if field == 'y' else f'%{field}' for field in order)} "

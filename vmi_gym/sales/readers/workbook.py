@@ -1,14 +1,11 @@
 """The rows of an xlsx workbook's sheet.
 
-Calamine reads the cells. It shows an error such as #N/A as a blank, and takes memory for the whole rectangle
-around the cells without asking, so the sheet's XML is searched for both first.
+Calamine reads the cells, and `sheet_survey` finds what it does not tell.
 """
 
 import io
 import posixpath
-import re
 import zipfile
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
@@ -21,16 +18,10 @@ from vmi_gym import checks
 from vmi_gym.errors import InputError
 from vmi_gym.memory import require_memory
 from vmi_gym.sales import limits
-from vmi_gym.sales.cells import Cell, Rows, folded, listed
-from vmi_gym.sales.dates import DateReader
+from vmi_gym.sales.readers.cells import Cell, Rows, folded, listed
+from vmi_gym.sales.readers.dates import DateReader
+from vmi_gym.sales.readers.sheet_survey import survey
 
-_CHUNK = 2**22
-_COLUMN = re.compile(rb' r="([A-Z]+)\d+"[^>/]*>')
-_ROW = re.compile(rb'row r="(\d+)"')
-_ERROR = re.compile(rb'c( [^<>]*t="e"[^<>]*)>(?:<[^<>]*f\b[^<>]*>(?:[^<]*</[^>]*>)?)?<[\w:]*v>([^<]*)')
-# A program that writes a formula leaves its value out until a spreadsheet has saved the file.
-_UNCALCULATED = re.compile(rb'c( (?:(?!t="str")[^<>])*)><f[^<>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
-_REFERENCE = re.compile(rb' r="([A-Z]+)(\d+)"')
 _BYTES_A_CELL = 32
 # Other cells, which are dates, times and truth values, become text.
 _KEPT = (str, float)
@@ -51,12 +42,13 @@ def read_workbook(file: io.BufferedReader, sheet: str | None, dates: DateReader,
         file.seek(0)
         workbook = CalamineWorkbook.from_filelike(file)
 
-    def rows(name: str) -> Rows:
-        return _rows(workbook, archive, name, parts[name])
+    def rows(name: str, notes: list[str] = notes) -> Rows:
+        return _rows(workbook, archive, name, parts[name], notes)
 
     def has_dates(name: str) -> bool:
-        head = islice(rows(name), limits.HEAD_ROWS)
-        return sum(any(map(dates.is_date, cells)) for _, cells in head) > 1
+        head = islice(rows(name, []), limits.HEAD_ROWS)
+        counts = [sum(map(dates.is_date, cells)) for _, cells in head]
+        return sum(count > 0 for count in counts) > 1 or sum(counts) > 3
 
     if sheet is not None:
         for name in parts:
@@ -102,32 +94,11 @@ def _sheets(archive: zipfile.ZipFile) -> tuple[dict[str, str], list[str]]:
     return parts, visible
 
 
-def _column(letters: bytes) -> int:
-    """The index of column A, B, …, from 0."""
-    return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(letters[::-1])) - 1
-
-
-def _survey(archive: zipfile.ZipFile, part: str) -> tuple[int, dict[int, dict[int, str]]]:
-    """The cells in a sheet's rectangle, and by line and column what stands in the cells without a value."""
-    faults: dict[int, dict[int, str]] = defaultdict(dict)
-    columns, lines, rest = {b"A"}, 1, b""
-    with archive.open(part) as stream:
-        while chunk := stream.read(_CHUNK):
-            whole, _, rest = (rest + chunk).rpartition(b"row>")
-            columns.update(_COLUMN.findall(whole))
-            lines = max([lines, *map(int, _ROW.findall(whole))])
-            errors = _ERROR.findall(whole) if b't="e"' in whole else []
-            formulas = _UNCALCULATED.findall(whole) if b"</f>" in whole else []
-            for attributes, shown in errors + [(cell, b"=" + formula) for cell, formula in formulas]:
-                if (reference := _REFERENCE.search(attributes)) is None:
-                    raise InputError(f"a cell holds {checks.shown(shown.decode())}: correct it")
-                faults[int(reference[2])][_column(reference[1])] = shown.decode()
-    return lines * (max(map(_column, columns)) + 1), faults
-
-
-def _rows(workbook: CalamineWorkbook, archive: zipfile.ZipFile, name: str, part: str) -> Rows:
+def _rows(
+    workbook: CalamineWorkbook, archive: zipfile.ZipFile, name: str, part: str, notes: list[str]
+) -> Rows:
     with _intact():
-        area, faults = _survey(archive, part)
+        area, faults = survey(archive, part, notes)
         require_memory(
             area * _BYTES_A_CELL + 2 * archive.getinfo(part).file_size,
             f"reading the {area:,} cells of the sheet {checks.shown(name)}",

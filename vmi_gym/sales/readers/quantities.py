@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vmi_gym.errors import InputError
 from vmi_gym.sales import limits
-from vmi_gym.sales.cells import Cell, Place, text
+from vmi_gym.sales.readers.block import Block
+from vmi_gym.sales.readers.cells import Cell, text
 
 MARKS = {"point": ".", "comma": ","}
 
@@ -24,6 +24,7 @@ _SPELLINGS = {
 _PLAIN = {name: re.compile(rf"[0-9]+(?:[{mark}][0-9]+)?") for name, mark in MARKS.items()}
 # Accounts write -3 as (3), and SAP as 3-.
 _NEGATIVE = re.compile(r"[-−] ?(.+)|\((.+)\)|(.+)-")
+_FORMULA = re.compile(r"=[^\"]|#(N/A|[A-Z/0]+[!?])")
 
 
 def number(cell: Cell, decimal: str) -> float | None:
@@ -48,25 +49,33 @@ def is_number(cell: Cell) -> bool:
     return any(number(cell, decimal) is not None for decimal in MARKS)
 
 
-def read_quantities(
-    cells: Sequence[Cell], place: Place, decimal: str | None, usual: str | None
-) -> NDArray[np.float64]:
-    """The value of each cell, and NaN for a blank one.
+def stands_for_number(cell: Cell) -> bool:
+    """Whether a cell is a number, or a spreadsheet's formula or error in the place of one."""
+    return is_number(cell) or _FORMULA.match(text(cell)) is not None
+
+
+def read_quantities(block: Block, decimal: str | None, usual: str | None) -> NDArray[np.float64]:
+    """The value of each of the block's cells, and NaN for a blank one.
 
     `decimal` is the user's mark. `usual` is the one that this kind of file has unless a cell shows otherwise.
     """
+    cells, place = block.cells, block.place
     blank = np.array([not text(cell) for cell in cells], bool)
     readings = {
         mark: np.array([number(cell, mark) for cell in cells], float)
         for mark in ([decimal] if decimal else MARKS)
     }
     unread = {mark: np.isnan(values) & ~blank for mark, values in readings.items()}
-    for index in np.flatnonzero(np.all(list(unread.values()), axis=0)).tolist():
+    if wrong := np.flatnonzero(np.all(list(unread.values()), axis=0)).tolist():
+        index = block.first_of(wrong)
         under = f" with a decimal {decimal}" if is_number(cells[index]) else ""
-        raise InputError(
-            f"{place(index)}, which is not a number{under}: write the number alone, or leave the cell blank "
-            "if nothing was recorded"
-        )
+        fix = "write the number alone, or leave the cell blank if nothing was recorded"
+        if text(cells[index]).startswith("="):
+            fix = (
+                "the formula was never calculated, so open the file in a spreadsheet, recalculate all of it "
+                "(Ctrl+Shift+F9 in LibreOffice) and save it"
+            )
+        raise InputError(f"{place(index)}, which is not a number{under}: {fix}{block.others(wrong, index)}")
     possible = [mark for mark in readings if not unread[mark].any()]
     if not possible:
         raise InputError(

@@ -4,6 +4,7 @@ import zipfile
 
 import openpyxl
 import pytest
+import xlsxwriter
 
 from vmi_gym import TooLargeError, memory
 
@@ -82,3 +83,57 @@ def test_a_stray_cell_in_the_far_corner_is_refused_before_memory_is_taken(read, 
     monkeypatch.setattr(memory, "available_memory", lambda: 10**10)
     with pytest.raises(TooLargeError, match="clear any cells far from the table"):
         read(workbook({"XFD1048576": 1}, Sales=ROWS))
+
+
+def written(header, *rows, mode="auto", edit=lambda sheet: None):
+    """A workbook from XlsxWriter. A cell that is a pair is a formula and the value to store with it."""
+    with xlsxwriter.Workbook(saved := io.BytesIO(), {"in_memory": True}) as book:
+        book.set_calc_mode(mode)
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, header.split(","))
+        for line, row in enumerate(rows, 1):
+            for column, cell in enumerate([f"2024-01-0{line}", *row]):
+                sheet.write(line, column, *((cell[0], None, cell[1]) if isinstance(cell, tuple) else [cell]))
+        edit(sheet)
+    return saved.getvalue()
+
+
+@pytest.mark.parametrize("mode", ["auto", "manual"])
+@pytest.mark.parametrize("name", ["Qty", "Bottles"])
+def test_the_zero_of_a_formula_that_was_never_calculated_is_no_sale(refusal, mode, name):
+    message = refusal(written(f"Date,Site,{name}", ["A", 3], ["A", "=1+2"], ["A", "=2+2"], mode=mode))
+    assert f"line 3: {name} is '=1+2'" in message
+    assert "never calculated" in message
+
+
+def test_every_cell_of_an_array_formula_that_was_never_calculated_is_refused(refusal):
+    def fill(sheet):
+        sheet.write_array_formula("C2:C3", "{=2*D2:D3}")
+
+    assert "line 3: Qty is '=2*D2:D3'" in refusal(written("Date,Site,Qty", ["A"], ["A"], edit=fill))
+
+
+def test_formulas_that_were_given_their_values_are_read(read):
+    sales = read(written("Date,Site,Qty", ["A", ("=1+2", 3)], ["A", ("=1-1", 0)]))
+    assert sales.histories == {"A": [3, 0]}
+    assert "are read as 0: line 3" in " ".join(sales.notes)
+
+
+def test_formulas_in_a_column_that_is_not_read_do_no_harm(read):
+    assert read(written("Date,Site,Qty,Revenue", ["A", 3, "=2*C2"])).histories == {"A": [3]}
+    assert read(written("Date,A,B,Total", [1, 2, "=B2+C2"])).histories == {"A": [1], "B": [2]}
+
+
+def test_hidden_rows_are_counted_with_a_note(read):
+    def hide(sheet):
+        for row in (2, 7):
+            sheet.set_row(row, options={"hidden": True})
+
+    sales = read(written("Date,Site,Qty", ["A", 1], ["A", 2], ["A", 3], edit=hide))
+    assert sales.histories == {"A": [1, 2, 3]}
+    assert "hidden are counted, 1 row in all: line 3." in " ".join(sales.notes)
+
+
+def test_dates_across_the_top_of_a_sheet(read):
+    rows = [["Store", *(datetime.date(2024, 1, day) for day in range(1, 5))], [101, 1, 2, 3, 4]]
+    assert read(workbook(About=[["Printed", DAYS[0]]], Sales=rows)).histories == EXPECTED

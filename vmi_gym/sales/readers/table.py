@@ -1,22 +1,29 @@
 """A sales file as a table: its header, found below any titles, and the rows under it."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, compress, islice
 from pathlib import Path
 
 from vmi_gym import checks
 from vmi_gym.errors import InputError
+from vmi_gym.files import PathLike, expanded
 from vmi_gym.sales import limits
-from vmi_gym.sales.cells import Cell, Row, Rows, filled, folded, listed, text
-from vmi_gym.sales.column_names import means
-from vmi_gym.sales.dates import DateReader
-from vmi_gym.sales.quantities import is_number
-from vmi_gym.sales.text_file import read_csv
-from vmi_gym.sales.workbook import read_workbook
+from vmi_gym.sales.readers.cells import Cell, Row, Rows, bare, filled, folded, listed, text
+from vmi_gym.sales.readers.column_names import calendar_part, means
+from vmi_gym.sales.readers.dates import DateReader
+from vmi_gym.sales.readers.periods import period_of
+from vmi_gym.sales.readers.quantities import is_number
+from vmi_gym.sales.readers.text_file import read_csv
+from vmi_gym.sales.readers.workbook import read_workbook
 
+# The cells that show what kind of column they are in.
+_ENOUGH = 40
+_BYTES_A_SECOND, _ZIP_BYTES_A_SECOND = 12e6, 3e6
 _ZIP = b"PK\x03\x04"
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password",
@@ -41,15 +48,56 @@ class Table:
         head: The first rows, each as long as `names`.
         rows: Every row, those of `head` too. It can be read once.
         separator: That of a CSV file, or `None` for a workbook.
+        line: The header's line in the file.
     """
 
     names: list[str]
     head: list[list[Cell]]
     rows: Rows
     separator: str | None
+    line: int
 
     def label(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
+
+    def listed(self, columns: Iterable[int]) -> str:
+        return listed([self.label(column) for column in columns], most=40)
+
+    @cached_property
+    def samples(self) -> list[list[str]]:
+        """The cells of `head` that are not blank, by column."""
+        return [filled(column) for column in zip(*self.head, strict=True)]
+
+    def mostly(self, column: int, holds: Callable[[str], object]) -> bool:
+        """Whether at least half a column's first cells pass, so that a few bad ones do not hide its kind."""
+        votes = [bool(holds(cell)) for cell in self.samples[column][:_ENOUGH]]
+        return 2 * sum(votes) >= len(votes) > 0
+
+    def find(self, option: str, name: str) -> int:
+        """The column that an option names, in any letter case."""
+        columns = range(len(self.names))
+        for spelling in (str, folded, bare):
+            found = [column for column in columns if spelling(self.label(column)) == spelling(name)]
+            if len(found) == 1:
+                return found[0]
+            if found and spelling is not bare:
+                raise InputError(
+                    f"{option} is {checks.shown(name)}, and {len(found)} columns have that name: rename one"
+                )
+        raise InputError(
+            f"{option} is {checks.shown(name)}, which is not a column. "
+            f"Choose from: {listed(filled(self.names), 40)}"
+        )
+
+
+def reading_seconds(path: PathLike | None) -> float:
+    """Roughly how long the file takes to read, or 0 if there is none."""
+    with suppress(OSError, ValueError):
+        if path is not None and (file := expanded(path)).is_file():
+            return file.stat().st_size / (
+                _ZIP_BYTES_A_SECOND if zipfile.is_zipfile(file) else _BYTES_A_SECOND
+            )
+    return 0.0
 
 
 @contextmanager
@@ -85,9 +133,8 @@ def open_table(
                 f"there are no rows under the header on line {head[top][0]}: export the sales again"
             )
         padding: list[Cell] = [""] * len(names)
-        yield Table(
-            names, [(cells + padding)[: len(names)] for _, cells in below], chain(below, rows), separator
-        )
+        first_rows = [(cells + padding)[: len(names)] for _, cells in below]
+        yield Table(names, first_rows, chain(below, rows), separator, head[top][0])
 
 
 def _header(head: list[Row], dates: DateReader, named: set[str]) -> int:
@@ -95,18 +142,23 @@ def _header(head: list[Row], dates: DateReader, named: set[str]) -> int:
     if not head:
         raise InputError("the file is empty: export the sales again")
     rows = [filled(cells) for _, cells in head]
-    dated = [any(map(dates.is_date, row)) for row in rows]
-    sales = [dated[index] and any(map(is_number, row)) for index, row in enumerate(rows)]
+    dated = [sum(map(dates.is_date, row)) for row in rows]
+    across = dated.index(most := max(dated))
+    # A row with far more dates than any below it heads a table that has one column a date.
+    side_by_side = "ddd" in "".join(" d"[dates.is_date(cell)] for cell in rows[across])
+    if side_by_side and most > 4 * max(dated[across + 1 :], default=0):
+        return across
+    sales = [dated[index] > 0 and any(map(is_number, row)) for index, row in enumerate(rows)]
     first_sale = sales.index(True) if any(sales) else len(rows)
 
     def merit(index: int) -> tuple[int, bool, int]:
         labels = {folded(cell) for cell in rows[index]}
         cells = head[index][1]
         heads_dates = len(labels) > 1 and any(
-            dates.is_date(below, numbers=True)
+            (means("date", text(cell)) and (dates.is_date(below, numbers=True) or period_of(below)))
+            or (calendar_part(text(cell)) and (is_number(below) or period_of(below, "week")))
             for _, following in head[index + 1 : index + 4]
             for cell, below in zip(cells, following, strict=False)
-            if means("date", text(cell))
         )
         # A table with one column a site often leaves its corner blank.
         return len(labels & named), heads_dates, len(labels) + (not text(cells[0]))
@@ -117,13 +169,6 @@ def _header(head: list[Row], dates: DateReader, named: set[str]) -> int:
         for index in range(len(rows))
         if not dated[index] and (index < first_sale or any(merit(index)[:2]))
     ]
-    if not any(sales):
-        for index, row in enumerate(rows[:-1]):
-            if not any(dated[index + 1 :]) and sum(map(dates.is_date, row)) > max(2, len(row) / 2):
-                raise InputError(
-                    f"the dates run along line {head[index][0]}, with one row a site: transpose the table, "
-                    "so that each row is a date and each column a site"
-                )
     top = max(candidates, key=merit, default=None)
     if top is None:
         raise _headless(head[0])

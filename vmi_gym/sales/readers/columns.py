@@ -3,20 +3,22 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import count
 from operator import itemgetter
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vmi_gym import checks
 from vmi_gym.errors import InputError
 from vmi_gym.memory import require_memory
-from vmi_gym.sales.cells import Cell, Row, counted, filled, listed, says_total, text
-from vmi_gym.sales.dates import DateReader
-from vmi_gym.sales.table import Table
+from vmi_gym.sales.readers.block import Block
+from vmi_gym.sales.readers.cells import Cell, Row, counted, filled, listed, says_total, text
+from vmi_gym.sales.readers.dates import DateReader
+from vmi_gym.sales.readers.layout import Layout
+from vmi_gym.sales.readers.periods import period_of
+from vmi_gym.sales.readers.quantities import is_number
+from vmi_gym.sales.readers.table import Table
 
+_BLANKS = frozenset(["", " "])
 _CELLS_BETWEEN_CHECKS = 2**19
 # Enough for a file's days, and little where each row has its own time.
 _MOST_REMEMBERED = 10_000
@@ -29,62 +31,38 @@ _NOT_SALES = frozenset(
 )
 
 
-@dataclass(frozen=True)
-class Block:
-    """Some columns: `cells[codes[row, column]]`. `cells` is in the order in which the file first has them."""
-
-    cells: list[Cell]
-    codes: NDArray[np.int32]
-    lines: NDArray[np.int64]
-    labels: list[str]
-
-    def place(self, index: int) -> str:
-        """Where `cells[index]` first stands, and what it is."""
-        row, column = divmod(int((self.codes == index).argmax()), len(self.labels))
-        shown = checks.shown(text(self.cells[index])) if text(self.cells[index]) else "blank"
-        return f"line {self.lines[row]}: {self.labels[column]} is {shown}"
-
-    def of_rows(self, rows: NDArray[np.bool_] | slice) -> "Block":
-        """The block of these rows, without the cells that they do not have."""
-        codes = self.codes[rows]
-        used = np.zeros(len(self.cells), bool)
-        used[codes] = True
-        renumbered = (np.cumsum(used, dtype=np.int32) - 1)[codes]
-        return Block(
-            [self.cells[k] for k in np.flatnonzero(used).tolist()], renumbered, self.lines[rows], self.labels
-        )
-
-
 def read_columns(
-    table: Table, groups: Sequence[Sequence[int]], dates: DateReader, notes: list[str]
+    table: Table, layout: Layout, groups: Sequence[Sequence[int]], dates: DateReader, notes: list[str]
 ) -> list[Block]:
-    """A block for each group of columns, of which the first is the date. Only rows of sales are kept."""
+    """A block for each group of columns. Only rows of sales are kept."""
     columns = [column for group in groups for column in group]
-    date, width, pick = columns[0], len(table.names), itemgetter(*columns)
+    # With one index, itemgetter would give a cell and not a tuple of them.
+    width, pick = len(table.names), itemgetter(*columns, *columns[: len(columns) == 1])
+    needed = {*columns} - {*layout.labels}
     numbering: dict[Cell, int] = defaultdict(count().__next__)
     codes, lines, short = array("i"), array("q"), array("q")
-    others = _OtherRows(table, date, dates)
+    others = _OtherRows(table, layout, dates)
     doubtful: dict[tuple[int, Cell], int] = {}
     next_check = _CELLS_BETWEEN_CHECKS
     for row in table.rows:
         line, cells = row
         if len(cells) != width:
             _require_width(table, row)
-            if len(cells) <= max(columns) and table.separator and len(filled(cells)) > 1:
+            if len(cells) <= max(needed) and table.separator and len(filled(cells)) > 1:
                 short.append(line)
             cells += [""] * (width - len(cells))
         if others.take(row):
             continue
         if not _NOT_SALES.isdisjoint(cells):
             for column, cell in enumerate(cells[:width]):
-                if cell in _NOT_SALES and column not in columns:
+                if cell in _NOT_SALES and column not in needed:
                     doubtful.setdefault((column, cell), line)
         codes.extend(map(numbering.__getitem__, pick(cells)))
         lines.append(line)
         if len(codes) > next_check:
             next_check += _CELLS_BETWEEN_CHECKS
-            needed = len(codes) * _BYTES_A_CELL + len(numbering) * _BYTES_A_VALUE
-            require_memory(needed, f"reading past line {line:,}", "export fewer rows, or daily totals")
+            size = len(codes) * _BYTES_A_CELL + len(numbering) * _BYTES_A_VALUE
+            require_memory(size, f"reading past line {line:,}", "export fewer rows, or daily totals")
     notes += others.notes()
     notes += [
         f"Rows with {cell!r} under {table.label(column)} are counted, from line {line} on. If they should "
@@ -92,11 +70,11 @@ def read_columns(
         for (column, cell), line in doubtful.items()
     ]
     if not lines:
-        raise InputError("no row under the header has a date: check --date, or export the sales again")
+        raise InputError("no row under the header holds a sale: check --date, or export the sales again")
     if short:
         notes.append(f"Cells missing at the end of a row were read as blank: line {listed(short)}.")
     everything, matrix = list(numbering), np.frombuffer(codes, np.int32).reshape(len(lines), -1)
-    parts = np.split(matrix, np.cumsum([len(group) for group in groups])[:-1], axis=1)
+    parts = np.split(matrix, np.cumsum([len(group) for group in groups]), axis=1)[:-1]
     return [
         Block(everything, part, np.frombuffer(lines, np.int64), list(map(table.label, group))).of_rows(
             slice(None)
@@ -118,16 +96,25 @@ def _require_width(table: Table, row: Row) -> None:
 
 
 class _OtherRows:
-    """Tells the rows that are not sales: blank ones, totals, the header again, and remarks at the end."""
+    """Tells the rows that are not sales: blank ones, bare dates, totals, the header again, and remarks."""
 
-    def __init__(self, table: Table, date: int, dates: DateReader) -> None:
-        self._date, self._dates, self._names = date, dates, table.names
+    def __init__(self, table: Table, layout: Layout, dates: DateReader) -> None:
+        self._dates, self._names = dates, table.names
+        self._date, self._across, self._site = layout.timing.columns[0], layout.timing.across, layout.site
+        # The columns that make a row a sale. Where rows are counted, any but the date does.
+        self._sold = layout.quantities or sorted({*range(len(table.names))} - {*layout.timing.columns})
         self._lines: dict[str, list[int]] = defaultdict(list)
         self._remark: Row | None = None
         self._passed: set[Cell] = set()
 
     def take(self, row: Row) -> bool:
         line, cells = row
+        if self._across or (self._site is not None and cells[self._site] in _BLANKS):
+            kind = self._kind_without_sale(cells)
+            if kind:
+                self._lines[kind].append(line)
+            if kind or self._across:
+                return bool(kind) or not filled(cells)
         date = cells[self._date]
         if date in self._passed and not self._remark:
             return False
@@ -152,13 +139,27 @@ class _OtherRows:
             self._passed.add(date)
         return False
 
+    def _kind_without_sale(self, cells: list[Cell]) -> str | None:
+        sold = any(text(cells[column]) for column in self._sold)
+        if not self._across:
+            date = cells[self._date]
+            dated = self._dates.is_date(date) or period_of(date) or is_number(date)
+            return "dates without a site or a sale" if dated and not sold else None
+        if not sold:
+            return "rows without sales" if filled(cells) else None
+        if (self._site is None or not text(cells[self._site])) and any(map(says_total, cells)):
+            return "totals"
+        first = self._sold[0]
+        again = text(cells[first]) == self._names[first] and filled(cells) == filled(self._names)
+        return "the header again" if again else None
+
     def _kind(self, cells: list[Cell], blank: bool, alone: bool) -> str | None:
         date = cells[self._date]
         if says_total(date) or (blank and any(map(says_total, cells))):
             return "totals"
         if date == self._names[self._date] and filled(cells) == filled(self._names):
             return "the header again"
-        if alone and not self._dates.is_date(date, numbers=True):
+        if alone and not (self._dates.is_date(date, numbers=True) or period_of(date)):
             spelt = filled(cells)[0]
             if any(map(str.isalpha, spelt)) or not any(map(str.isdigit, spelt)):
                 return "remarks"

@@ -1,4 +1,10 @@
-"""The rows of a CSV file, whatever its encoding, line ends and separator."""
+"""The rows of a CSV file, whatever its encoding, line ends and separator.
+
+A code page is not left to a detector. A sales file is digits with a few short names, which is too little text
+for one: of twelve such files, charset-normalizer 3.5 misread four and chardet 7.7 six, without a sign, and
+both garbled Western names such as Tromsø. So the file's own mark decides, then UTF-8, then Windows-1252 with
+a note, and text of another alphabet is asked about.
+"""
 
 import csv
 import io
@@ -13,8 +19,8 @@ from vmi_gym import checks
 from vmi_gym.errors import InputError
 from vmi_gym.files import marked_encoding
 from vmi_gym.sales import limits
-from vmi_gym.sales.cells import Rows, text
-from vmi_gym.sales.dates import DateReader
+from vmi_gym.sales.readers.cells import Rows, text
+from vmi_gym.sales.readers.dates import DateReader
 
 # The comma comes last, and so loses a tie, because numbers and names hold commas too.
 _SEPARATORS = "\t;|,"

@@ -9,18 +9,16 @@ import errno
 import os
 import re
 import shutil
-import uuid
 from collections.abc import Collection
-from contextlib import suppress
 from pathlib import Path
 
 from vmi_gym import checks
 from vmi_gym.errors import InputError, located
-from vmi_gym.files import PathLike, expanded, marked_encoding
+from vmi_gym.files import PathLike, expanded, marked_encoding, try_writing
 
 PICTURE_ENDINGS = (".png", ".svg", ".pdf")
 
-_SAMPLE_BYTES = 2**20
+_SAMPLE_BYTES, _TRIAL_BYTES = 2**20, 2**24
 # What each kind is called, and what its content matches. The first match decides.
 _KINDS = {
     "solution": ("a saved solution", r'(?s)\A.{8}\{.*?"vmi-gym solution"'),
@@ -45,24 +43,13 @@ def require_writable(path: PathLike, size: int = 0) -> None:
     resolved = Path(os.path.realpath(target))
     nearest = next((each for each in resolved.parents if os.path.lexists(each)), resolved.parent)
     try:
-        _try_writing(nearest, size)
+        # A full disk still takes an empty file, and the free space does not show a quota.
+        try_writing(nearest, min(max(size, 4096), _TRIAL_BYTES))
+        if size > _TRIAL_BYTES and (free := shutil.disk_usage(nearest).free) < size:
+            raise OSError(errno.ENOSPC, f"{size / 1e6:,.0f} MB are needed, and {free / 1e6:,.0f} MB are free")
     except OSError as error:
         reason = f"{nearest} takes no files ({error.strerror}): give another place"
         raise OSError(error.errno, reason, os.fspath(path)) from None
-
-
-def _try_writing(folder: Path, size: int) -> None:
-    # Where Windows denies access, `tempfile` takes that for a name in use, and tries others for hours.
-    trial = folder / f".{uuid.uuid4().hex}"
-    try:
-        with trial.open("xb") as file:
-            # A full disk still takes an empty file, and the free space does not show a quota.
-            file.write(bytes(min(max(size, 4096), 2**24)))
-    finally:
-        with suppress(OSError):
-            trial.unlink()
-    if size > 2**24 and (free := shutil.disk_usage(folder).free) < size:
-        raise OSError(errno.ENOSPC, f"{size / 1e6:,.0f} MB are needed, and {free / 1e6:,.0f} MB are free")
 
 
 def require_replaceable(

@@ -1,5 +1,6 @@
 """The matrix-free engine under the solver and exact scoring. Nothing here is public.
 
-A cycle is a list of `steps`, each along one customer's axis. `sweeps` runs them over all states, cut into
-`tiles` that fit the cache: `backward` for values, `forward` for probabilities. `fixed_point` repeats sweeps.
+A cycle is a list of `steps`, each along one customer's axis, to which a depot adds its `depot_steps`.
+`sweeps` runs them over all states, cut into `tiles` that fit the cache: `backward` for values, `forward`
+for probabilities. `fixed_point` repeats sweeps.
 """

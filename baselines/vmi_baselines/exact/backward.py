@@ -44,35 +44,55 @@ def choose_and_expect(
             for x in range(1, len(costs) if pickups else 0):
                 for u in range(1, before):
                     store(block, (o, x, i, u), load(block, (o, x - 1, i, u - 1)))
-            for y in range(len(empties) - 1, 0, -1):
+            # Reading is the bottleneck, so two levels share each read. For that, `chances` ends with a 0.
+            for y in range(len(empties) - 1, 0, -2):
                 for u in range(before):
-                    mean = load(block, (o, 0, i, u)) * empties[y]
-                    for d in range(min(y, len(chances))):
-                        mean += load(block, (o, y - d, i, u)) * chances[d]
-                    store(block, (o, y, i, u), mean)
+                    value = load(block, (o, 0, i, u))
+                    upper = value * empties[y] + load(block, (o, y, i, u)) * chances[0]
+                    lower = value * empties[y - 1]
+                    for d in range(1, min(y, len(chances))):
+                        value = load(block, (o, y - d, i, u))
+                        upper += value * chances[d]
+                        lower += value * chances[d - 1]
+                    store(block, (o, y, i, u), upper)
+                    store(block, (o, y - 1, i, u), lower)
 
 
 @kernel
 def record_drops(
-    block: Any, costs: Any, discount: float, pickups: bool, before: int, after: int, tie: float, drops: Any
+    block: Any, costs: Any, discount: float, before: int, after: int, tie: float, drops: Any
 ) -> None:
-    """Write each state's best drop into `drops`: of those within `tie` of the best, the nearest to 0."""
+    """Write each state's best drop into `drops`: the smallest of those within `tie` of the best."""
     levels = block.shape[1]
     for o in range(block.shape[0]):
         for i in range(block.shape[2]):
             for diagonal in range(1 - levels, before):
-                foot, head = max(0, -diagonal), min(levels, after - diagonal)
-                best = spread(np.inf)
-                for y in range(foot, head if pickups else 0):
-                    best = minimum(best, load(block, (o, y, i, y + diagonal)) * discount + costs[y])
-                ahead = spread(levels)
-                for x in range(head - 1, foot - 1, -1):
+                best, ahead = spread(np.inf), spread(0)
+                for x in range(min(levels, after - diagonal) - 1, -min(diagonal, 0) - 1, -1):
                     value = load(block, (o, x, i, x + diagonal)) * discount + costs[x]
                     best = minimum(best, value)
                     ahead = if_at_most(value, best + tie, 0, ahead + 1)
                     store(drops, (o, x, i, x + diagonal), ahead)
-                behind = spread(levels)
-                for x in range(foot, head if pickups else 0):
+
+
+@kernel
+def record_drops_and_pickups(
+    block: Any, costs: Any, discount: float, before: int, after: int, tie: float, drops: Any
+) -> None:
+    """The same where a whole diagonal is within reach. Ties go to the choice that is nearest to 0."""
+    levels = block.shape[1]
+    for o in range(block.shape[0]):
+        for i in range(block.shape[2]):
+            for diagonal in range(1 - levels, before):
+                foot, head = -min(diagonal, 0), min(levels, after - diagonal)
+                best, ahead, behind = spread(np.inf), spread(levels), spread(levels)
+                for x in range(foot, head):
+                    best = minimum(best, load(block, (o, x, i, x + diagonal)) * discount + costs[x])
+                for x in range(head - 1, foot - 1, -1):
+                    state = o, x, i, x + diagonal
+                    ahead = if_at_most(load(block, state) * discount + costs[x], best + tie, 0, ahead + 1)
+                    store(drops, state, ahead)
+                for x in range(foot, head):
                     state = o, x, i, x + diagonal
                     behind = if_at_most(load(block, state) * discount + costs[x], best + tie, 0, behind + 1)
                     ahead = load(drops, state)
@@ -80,10 +100,9 @@ def record_drops(
 
 
 @kernel
-def follow_drops(block: Any, costs: Any, discount: float, before: int, drops: Any) -> None:
-    """As choose, but with the recorded drops: the evaluation half of policy iteration."""
+def follow_drops(block: Any, costs: Any, discount: float, before: int, drops: Any, values: Any) -> None:
+    """As choose, but with the recorded drops. `values[level, u]` is scratch."""
     levels = block.shape[1]
-    values = np.empty((levels, before, block.shape[4]))
     for o in range(block.shape[0]):
         for i in range(block.shape[2]):
             for x in range(levels):

@@ -17,7 +17,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.exact.threads import in_chunks
-from vmi_gym.compiled import kernel
 
 Floats = NDArray[np.float64]
 Sweep = Callable[[Floats, Floats], Any]
@@ -93,44 +92,41 @@ def _accelerated(sweep: Sweep, point: Floats, relative: bool) -> Iterator[Change
         row = held.pop(0) if len(held) == _DEPTH else len(held)
         held.append(row)
         sweep(point, images[row])
-        least, most, magnitude, sketches[row] = _measure(point, images[row], signs, relative)
-        size = most - least if relative else magnitude
+        least, most, size, sketches[row] = _measure(point, images[row], signs, relative)
         yield Change(sweeps, point, images[row], least, most, size)
 
         best, best_row, idle = (size, row, 0) if size < 0.999 * best or plain else (best, best_row, idle + 1)
         if plain:
             plain -= 1
-            _mix(point, images, [row], np.array([_DAMPING]), 1 - _DAMPING, relative)
+            _damp(point, images[row], relative)
         elif idle < _DEPTH - 1:
-            _mix(point, images, held, _weights(sketches[held]), 0.0, relative)
+            weights = _weights(sketches[held])[np.argsort(held)]
+            _mix(point, images[: len(held)], weights, relative)
         else:
-            _mix(point, images, [best_row], np.ones(1), 0.0, relative)
+            _mix(point, images[best_row, None], np.ones(1), relative)
             held, plain, plain_run = [], plain_run, 2 * plain_run
 
 
 def _alternating(
     improve: Sweep, evaluate: Sweep, evaluations: float, enough: Callable[[Change], bool], point: Floats
 ) -> Iterator[Change]:
-    images, count = np.empty((1, len(point))), itertools.count(1)
+    image, count = np.empty(len(point)), itertools.count(1)
 
     def swept(sweep: Sweep) -> tuple[Change, Floats]:
-        sweep(point, images[0])
-        moves = images[0] - point
+        sweep(point, image)
+        moves = image - point
         least, most = float(moves.min()), float(moves.max())
-        return Change(next(count), point, images[0], least, most, most - least), moves
-
-    def advance() -> None:
-        _mix(point, images, [0], np.array([_DAMPING]), 1 - _DAMPING, relative=True)
+        return Change(next(count), point, image, least, most, most - least), moves
 
     while True:
         improved, moves = swept(improve)
         yield improved
-        advance()
+        _damp(point, image, relative=True)
         change = improved
         while change.sweeps < min(improved.sweeps + evaluations, _MOST_SWEEPS):
             earlier, (change, moves) = moves, swept(evaluate)
             done = enough(change)
-            advance()
+            _damp(point, image, relative=True)
             # Under a policy with several recurrent classes, each keeps changing by its own cost a cycle, and
             # the range never closes. Such a policy is evaluated once those changes hold still.
             if done or np.ptp(moves - earlier) <= max(_STEADY * change.size, _ROUNDING * abs(point).max()):
@@ -157,71 +153,46 @@ def _weights(changes: Floats) -> Floats:
     return np.append(earlier, 1 - earlier.sum())
 
 
-def _in_chunks(work: Callable[[int, int], Any], length: int) -> list[Any]:
-    return in_chunks(work, length, _CHUNK, length)
-
-
 def _measure(
     point: Floats, image: Floats, signs: Floats, relative: bool
 ) -> tuple[float, float, float, Floats]:
-    """The least and greatest change, the sum of the changes' magnitudes, and their sketch."""
+    """The least and greatest change, the size of the changes, and their sketch."""
     origin = image[0] - point[0] if relative else 0.0
-    columns = np.array(
-        _in_chunks(lambda a, b: _fold(point[a:b], image[a:b], signs[a // _SKETCH :], origin), len(point))
-    )
-    least, most, magnitude, plain, signed, signed_ones = columns.transpose(1, 0, 2)
-    mean = plain.sum() / len(point) if relative else 0.0
-    sketch = signed.sum(axis=0) - mean * signed_ones.sum(axis=0)
-    return float(least.min()), float(most.max()), float(magnitude.sum()), sketch
+
+    def measure(first: int, end: int) -> tuple[float, float, float, Floats]:
+        rows = np.empty((math.ceil((end - first) / _SKETCH), _SKETCH))
+        rows[-1] = 0.0
+        changes = np.subtract(image[first:end], point[first:end], out=rows.reshape(-1)[: end - first])
+        least, most = changes.min(), changes.max()
+        if relative:
+            changes -= origin
+        sketch = np.einsum("r,rk->k", signs[first // _SKETCH :][: len(rows)], rows)
+        return least, most, (changes if relative else abs(changes)).sum(), sketch
+
+    leasts, mosts, sums, sketches = zip(*in_chunks(measure, len(point), _CHUNK, len(point)), strict=True)
+    least, most, sketch = float(min(leasts)), float(max(mosts)), sum(sketches[1:], sketches[0])
+    if not relative:
+        return least, most, float(sum(sums)), sketch
+    # A constant says nothing about relative values, so the sketch is of the changes less their mean.
+    mean, (whole_rows, rest) = sum(sums) / len(point), divmod(len(point), _SKETCH)
+    sketch -= mean * signs[:whole_rows].sum()
+    sketch[:rest] -= mean * signs[-1]
+    return least, most, most - least, sketch
 
 
-@kernel
-def _fold(point: Any, image: Any, signs: Any, origin: float) -> Any:
-    folded = np.zeros((6, _SKETCH))
-    least, most, magnitude, plain, signed, signed_ones = (
-        folded[0],
-        folded[1],
-        folded[2],
-        folded[3],
-        folded[4],
-        folded[5],
-    )
-    least[:], most[:] = np.inf, -np.inf
-    for start in range(0, len(point), _SKETCH):
-        sign, old, new = (
-            signs[start // _SKETCH],
-            point[start : start + _SKETCH],
-            image[start : start + _SKETCH],
-        )
-        for k in range(len(old)):
-            least[k], most[k] = min(least[k], new[k] - old[k]), max(most[k], new[k] - old[k])
-        for k in range(len(old)):
-            magnitude[k] += abs(new[k] - old[k])
-            plain[k] += new[k] - old[k] - origin
-        for k in range(len(old)):
-            signed[k] += sign * (new[k] - old[k] - origin)
-            signed_ones[k] += sign
-    return folded
+def _mix(point: Floats, images: Floats, weights: Floats, relative: bool, kept: float = 0.0) -> None:
+    """Replace `point` by `kept` of itself plus the weighted `images`. The first value is kept at 0."""
+    origin = weights @ images[:, 0] if relative else 0.0
+
+    def mix(first: int, end: int) -> None:
+        part = point[first:end]
+        earlier = kept * part - origin if kept else -origin
+        np.einsum("j,jk->k", weights, images[:, first:end], out=part)
+        part += earlier
+
+    in_chunks(mix, len(point), _CHUNK, len(point))
 
 
-def _mix(
-    point: Floats, images: Floats, rows: list[int], weights: Floats, kept: float, relative: bool
-) -> None:
-    """Replace `point` by `kept` of itself plus the weighted rows. Relative values are kept 0 at the first."""
-    chosen = np.array(rows)
-    origins = images[chosen, 0] if relative else np.zeros(len(rows))
-    _in_chunks(lambda a, b: _add_up(point, images, chosen, weights, origins, kept, a, b), len(point))
-
-
-@kernel
-def _add_up(
-    point: Any, images: Any, rows: Any, weights: Any, origins: Any, kept: float, start: int, end: int
-) -> None:
-    for first in range(start, end, _SKETCH):
-        part = point[first : min(first + _SKETCH, end)]
-        for k in range(len(part)):
-            part[k] *= kept
-        for j in range(len(rows)):
-            image, weight, origin = images[rows[j], first:], weights[j], origins[j]
-            for k in range(len(part)):
-                part[k] += weight * (image[k] - origin)
+def _damp(point: Floats, image: Floats, relative: bool) -> None:
+    """Move `point` most of the way to `image`."""
+    _mix(point, image[None], np.array([_DAMPING]), relative, kept=1 - _DAMPING)

@@ -2,102 +2,67 @@
 
 from typing import Any
 
-import numpy as np
-
-from vmi_baselines.exact.lanes import LANES, extremes, if_equal, load, spread, store, total
-from vmi_gym.compiled import inlined, kernel
-
-
-@inlined
-def _seen(block: Any, o: int, x: int, i: int, u: int, chances: Any, empties: Any) -> Any:
-    """The probability of level x once the level has fallen. It reads no level below x."""
-    if len(empties) == 0:
-        return load(block, (o, x, i, u))
-    mass = spread(0)
-    if x == 0:
-        for y in range(len(empties)):
-            mass += load(block, (o, y, i, u)) * empties[y]
-    else:
-        for d in range(min(len(empties) - x, len(chances))):
-            mass += load(block, (o, x + d, i, u)) * chances[d]
-    return mass
-
-
-@kernel
-def deplete(block: Any, chances: Any, empties: Any, before: int) -> None:
-    for o in range(block.shape[0]):
-        for i in range(block.shape[2]):
-            for x in range(len(empties)):
-                for u in range(before):
-                    store(block, (o, x, i, u), _seen(block, o, x, i, u, chances, empties))
+from vmi_baselines.exact.lanes import extremes, if_equal, load, spread, store, total
+from vmi_gym.compiled import kernel
 
 
 @kernel
 def deplete_and_drop(
-    block: Any, chances: Any, empties: Any, table: Any, pickups: bool, truck: int, before: int, after: int
+    block: Any, chances: Any, empties: Any, table: Any, picked: Any, full: int, before: int, after: int
 ) -> float:
-    """Apply a policy's table, and return the probability that it asks for an infeasible drop.
+    """Let the level fall, apply a policy's table, and return the probability of an infeasible request.
 
-    The table holds the drop asked for or, with one more axis before the lanes, the probability of each drop
-    up to `levels`. Rows go from the last to the first, so a drop lands in a row that is finished. A
-    pickup would not, and waits in `picked`.
+    Either half is skipped if its table is empty. A policy's table holds the drop asked for or, with one more
+    axis before the lanes, the probability of each drop up to `levels`. Rows go from the last to the first, so
+    a drop lands in a row that is finished. A pickup would not, and waits in `picked[level, u]`, which starts
+    as zeros. Without pickups that is `None`.
     """
     levels = block.shape[1]
-    picked = np.zeros((levels * pickups, after, LANES))
     clipped = spread(0)
     for o in range(block.shape[0]):
         for i in range(block.shape[2]):
-            for y in range(levels):
-                for u in range(before, after):
-                    store(block, (o, y, i, u), 0)
-            for u in range(before - 1, -1, -1):
-                # A policy never meets most states.
+            for u in range(after - 1, -1, -1):
                 squares = spread(0)
                 for x in range(levels):
-                    squares += load(block, (o, x, i, u)) * load(block, (o, x, i, u))
+                    mass = load(block, (o, x, i, u))
+                    if u < before:
+                        squares += mass * mass
+                    else:
+                        store(block, (o, x, i, u), 0)
+                # A policy never meets most states.
                 if total(squares) == 0:
                     continue
-                for x in range(levels):
-                    mass = _seen(block, o, x, i, u, chances, empties)
+                for x in range(len(empties)):
+                    mass, weights = spread(0), chances if x else empties
+                    for d in range(min(levels - x, len(weights))):
+                        mass += load(block, (o, x + d, i, u)) * weights[d]
+                    store(block, (o, x, i, u), mass)
+                for x in range(levels if len(table) else 0):
+                    mass = load(block, (o, x, i, u))
                     store(block, (o, x, i, u), 0)
                     if table.ndim == 5:
                         low, high = extremes(table, (o, x, i, u))
                     else:
                         low, high = levels + 1 - table.shape[4], levels
+                    least, most = 0 if picked is None else -min(x, u), min(levels - 1 - x, full - u)
                     for asked in range(low, high + 1):
-                        if table.ndim == 6:
-                            part = mass * load(table, (o, x, i, u, asked - low))
+                        if table.ndim == 5:
+                            part = if_equal(load(table, (o, x, i, u)), asked, mass, 0)
                         else:
-                            part = (
-                                mass if low == high else if_equal(load(table, (o, x, i, u)), asked, mass, 0)
-                            )
-                        a = min(max(asked, -min(x, u) * pickups), levels - 1 - x, truck - u)
+                            part = mass * load(table, (o, x, i, u, asked - low))
+                        a = least if asked < least else min(asked, most)
                         if a != asked:
                             clipped += part
-                        if a >= 0:
-                            store(block, (o, x + a, i, u + a), load(block, (o, x + a, i, u + a)) + part)
-                        else:
+                        if picked is not None and a < 0:
                             store(picked, (x + a, u + a), load(picked, (x + a, u + a)) + part)
-            for y in range(len(picked)):
-                for u in range(before):
-                    store(block, (o, y, i, u), load(block, (o, y, i, u)) + load(picked, (y, u)))
-                    store(picked, (y, u), 0)
+                        else:
+                            store(block, (o, x + a, i, u + a), load(block, (o, x + a, i, u + a)) + part)
+            if picked is not None:
+                for y in range(levels):
+                    for u in range(before):
+                        store(block, (o, y, i, u), load(block, (o, y, i, u)) + load(picked, (y, u)))
+                        store(picked, (y, u), 0)
     return total(clipped)
-
-
-@kernel
-def count_levels(block: Any, rows: int, by_level: Any) -> float:
-    """Add each level's probability to `by_level`, and return the mean of u."""
-    delivered = spread(0)
-    for y in range(block.shape[1]):
-        mass = spread(0)
-        for o in range(block.shape[0]):
-            for i in range(block.shape[2]):
-                for u in range(rows):
-                    mass += load(block, (o, y, i, u))
-                    delivered += load(block, (o, y, i, u)) * u
-        by_level[y] += total(mass)
-    return total(delivered)
 
 
 @kernel

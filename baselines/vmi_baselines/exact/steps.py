@@ -25,7 +25,7 @@ class Step:
     Attributes:
         group: The tiles that the step runs on.
         before, after: How many values of u, the units short of a full load, can occur on each side of it.
-        chances: P(D = d), as far as it matters.
+        chances: P(D = d), as far as it matters, and then a 0.
         empties: P(D ≥ level), for each level.
         costs: The cost of each level after the drop.
         discount: The weight of what follows.
@@ -103,7 +103,8 @@ def _depletion_steps(problem: Problem, stop: int, groups: tuple[Group, ...], row
             pair[0] == following,
         ),
     ):
-        steps.append(Step(customer, groups[customer], rows, rows, *leg_chances(route, customer, leg)))
+        chances, empties = leg_chances(route, customer, leg)
+        steps.append(Step(customer, groups[customer], rows, rows, np.append(chances, 0.0), empties))
     return steps
 
 
@@ -116,7 +117,7 @@ def drop_place(steps: list[AnyStep], stop: int) -> int:
 def leg_chances(
     route: Route, customer: int, leg: int | None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """A step's `chances` and `empties` for this customer's demand on one leg, or with `None` in a cycle."""
+    """P(D = d) and P(D ≥ level) for this customer's demand on one leg, or with `None` in a cycle."""
     demand = route.customers[customer].demand
     return _chances(demand if leg is None else demand.share(route.leg_shares[leg]), route.storages[customer])
 

@@ -1,5 +1,6 @@
 """Running a list of steps over all states, tile by tile."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -17,7 +18,7 @@ from vmi_baselines.exact.states import start_count
 from vmi_baselines.exact.steps import NOTHING, AnyStep, Step
 from vmi_baselines.exact.tables import reach
 from vmi_baselines.exact.threads import share_out, thread_count
-from vmi_baselines.exact.tiles import aligned, exchange, groups_of
+from vmi_baselines.exact.tiles import Group, aligned, exchange, groups_of
 from vmi_gym.route import Route
 
 Floats = NDArray[np.float64]
@@ -50,9 +51,9 @@ def sweep_bytes(route: Route, rows: int) -> int:
     """The most memory that a `Sweeper` and its steps take when they have up to `rows` values of u."""
     groups = groups_of(full_load(route), route.storages, depot_count(route, 0))
     states = groups[0].size * groups[0].lanes * rows
-    block = max(group.tiles_per_block * group.size for group in groups) * rows * LANES
+    block = max(group.tiles_per_block(rows) * group.size for group in groups) * rows * LANES
     # A kernel's own scratch is at most one more block.
-    floats = states + 2 * thread_count(states) * block
+    floats = states + 2 * thread_count(states) * block + 4 * sum(group.lanes for group in set(groups))
     if route.depot is not None:
         columns = 2 * route.depot.lead_time + 8
         floats += 8 * start_count(route) + columns * depot_count(route, 0)
@@ -82,22 +83,21 @@ class Sweeper:
         self._passes: list[list[Any]] = [list(run) for _, run in runs]
         self._waiting_rows = max((_shapes(run)[0][1] for run in self._passes[1:]), default=1)
         self._waiting: dict[tuple[int, int], Floats] = {}
-        tiled = [(step.group, max(step.before, step.after)) for step in steps if isinstance(step, Step)]
-        block = max((group.tiles_per_block * group.size * rows for group, rows in tiled), default=0)
+        self._starts = functools.cache(Group.starts)
+        tiled = [(run[0].group, _depth(run)) for run in self._passes if isinstance(run[0], Step)]
+        block = max((group.tiles_per_block(rows) * group.size * rows for group, rows in tiled), default=0)
         states = max((group.lanes * group.size * rows for group, rows in tiled), default=0)
         self._blocks = [aligned(block * LANES) for _ in range(thread_count(states))]
 
     def improve(self, later: Floats, earlier: Floats, record: Tables | None = None) -> None:
         """Carry values back under the best decisions, and write those into `record` if it is given."""
-        pickups = self._route.pickups
+        record_best = backward.record_drops_and_pickups if self._route.pickups else backward.record_drops
 
         def on_tiles(step: Step, block: Floats, tiles: slice) -> None:
             values = step.group.along(step.customer, block)
             if record is not None and step.drops:
                 drops = step.group.along(step.customer, record[step.customer][tiles])
-                backward.record_drops(
-                    values, step.costs, step.discount, pickups, step.before, step.after, self._tie, drops
-                )
+                record_best(values, step.costs, step.discount, step.before, step.after, self._tie, drops)
             self._back(step, block, values, step.costs)
 
         def on_whole(step: Order | Return, source: Floats, target: Floats) -> None:
@@ -115,7 +115,8 @@ class Sweeper:
             values = step.group.along(step.customer, block)
             if step.drops:
                 drops = step.group.along(step.customer, tables[step.customer][tiles])
-                backward.follow_drops(values, step.costs, step.discount, step.before, drops)
+                scratch = np.empty((len(step.costs), step.before, LANES))
+                backward.follow_drops(values, step.costs, step.discount, step.before, drops, scratch)
             self._back(step, block, values, NOTHING)
 
         def on_whole(step: Order | Return, source: Floats, target: Floats) -> None:
@@ -151,16 +152,19 @@ class Sweeper:
             if step.refills:
                 return forward.refill(block, step.before)
             mass = step.group.along(step.customer, block)
-            if not step.drops:
-                return forward.deplete(mass, step.chances, step.empties, step.before)
-            table = step.group.along(step.customer, tables[step.customer][tiles])
+            # A step without a drop gets an empty table of the same type, so that one compiled kernel serves.
+            table = tables[0][:0, None]
+            if step.drops:
+                table = step.group.along(step.customer, tables[step.customer][tiles])
+            picked = np.zeros((mass.shape[1], step.after, LANES)) if route.pickups else None
             clipped = forward.deplete_and_drop(
-                mass, step.chances, step.empties, table, route.pickups, full, step.before, step.after
+                mass, step.chances, step.empties, table, picked, full, step.before, step.after
             )
-            if not count:
+            if not (count and step.drops):
                 return None
-            by_level = np.zeros(len(step.costs))
-            return step.customer, by_level, forward.count_levels(mass, step.after, by_level), clipped
+            sums = np.einsum("oyik->yk", mass.reshape(*mass.shape[:3], -1)[..., : step.after * LANES])
+            sums = sums.reshape(len(sums), -1, LANES).sum(axis=2)
+            return step.customer, sums.sum(axis=1), sums.sum(axis=0) @ np.arange(step.after), clipped
 
         def on_whole(step: Order | Return, source: Floats, target: Floats) -> None:
             if isinstance(step, Return):
@@ -204,19 +208,31 @@ class Sweeper:
     def _run_on_tiles(
         self, run: list[Step], source: Floats, target: Floats, rows_in: int, rows_out: int, on_tiles: _OnTiles
     ) -> list[Any]:
+        group, depth = run[0].group, _depth(run)
+        per_block, spare = group.tiles_per_block(depth), group.tiles * LANES - group.lanes
+        starts = [self._starts(group, whole.shape[1]) for whole in (source, target)]
+        steps = [group.stride * whole.shape[1] for whole in (source, target)]
+
         def run_block(thread: int, task: int) -> list[Any]:
-            first = task * group.tiles_per_block
-            tiles = slice(first, min(first + group.tiles_per_block, group.tiles))
-            shape = tiles.stop - first, group.size, depth, LANES
+            tiles = slice(task * per_block, min((task + 1) * per_block, group.tiles))
+            shape = tiles.stop - tiles.start, group.size, depth, LANES
             block = self._blocks[thread][: math.prod(shape)].reshape(shape)
-            exchange(source, block, first, group.stride, rows_in, True)
+            exchange(source.reshape(-1), starts[0][tiles], steps[0], block, rows_in, True)
+            if spare and tiles.stop == group.tiles:
+                block[-1, :, :rows_in, -spare:] = 0.0
             results = [on_tiles(step, block, tiles) for step in run]
-            exchange(target, block, first, group.stride, min(rows_out, target.shape[1]), False)
+            exchange(
+                target.reshape(-1), starts[1][tiles], steps[1], block, min(rows_out, target.shape[1]), False
+            )
             return [result for result in results if result is not None]
 
-        group, depth = run[0].group, max(max(step.before, step.after) for step in run)
         threads = min(len(self._blocks), thread_count(len(source) * depth))
-        return [*itertools.chain(*share_out(run_block, -(-group.tiles // group.tiles_per_block), threads))]
+        return [*itertools.chain(*share_out(run_block, -(-group.tiles // per_block), threads))]
+
+
+def _depth(run: list[Step]) -> int:
+    """The most values of u during a pass on tiles."""
+    return max(max(step.before, step.after) for step in run)
 
 
 def _shapes(run: list[Any]) -> tuple[tuple[int, int], tuple[int, int]]:

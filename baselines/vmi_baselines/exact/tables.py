@@ -53,8 +53,7 @@ def rows_after_drops(route: Route) -> list[int]:
 
 def _group(route: Route, stop: int) -> Group:
     if stop == route.stops:
-        states = start_count(route)
-        return Group(range(0), (), 1, 1, states, -(-states // LANES), 1)
+        return Group(range(0), (), 1, 1, start_count(route))
     return groups_of(full_load(route), route.storages, depot_count(route, stop))[stop]
 
 

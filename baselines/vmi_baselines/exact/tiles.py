@@ -17,12 +17,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.exact.lanes import LANES
+from vmi_baselines.exact.lanes import LANES, SQUARE, gather, load, prefetch, scatter, store, transpose
 from vmi_gym.compiled import kernel
 
-# A tile may take a share of the last-level cache. Small tiles are handled together, up to the second level.
+# A tile may take a share of the last-level cache.
 _TILE_BYTES = 5 * 2**20
-_BLOCK_BYTES = 2**18
+# Small tiles are handled together. Threads queue for the interpreter between kernels, so a large pass takes
+# blocks of up to four times this size, as long as there are `_BLOCKS` to share out.
+_BLOCK_BYTES = 2**19
+_BLOCKS = 16
+# How far ahead of its copying `exchange` asks for memory.
+_ROWS_AHEAD = 24
 
 
 @dataclass(frozen=True)
@@ -34,8 +39,21 @@ class Group:
     size: int
     stride: int
     lanes: int
-    tiles: int
-    tiles_per_block: int
+
+    @property
+    def tiles(self) -> int:
+        return -(-self.lanes // LANES)
+
+    def tiles_per_block(self, rows: int) -> int:
+        tile = self.size * rows * LANES * 8
+        block = min(max(self.tiles * tile // _BLOCKS, _BLOCK_BYTES), 4 * _BLOCK_BYTES)
+        return min(self.tiles, max(1, block // tile))
+
+    def starts(self, width: int) -> NDArray[np.int64]:
+        """`[tile, lane]`: where each lane's first cell is in a flat whole array with `width` values of u."""
+        # Spare lanes repeat the last one.
+        outer, inner = np.divmod(np.minimum(np.arange(self.tiles * LANES), self.lanes - 1), self.stride)
+        return ((outer * self.size * self.stride + inner) * width).reshape(-1, LANES)
 
     def along(self, customer: int, block: NDArray[Any]) -> NDArray[Any]:
         """A block seen as `[outer, this customer's level, inner, u, …, lane]`."""
@@ -57,10 +75,7 @@ def groups_of(truck: int, storages: tuple[int, ...], depot_states: int = 1) -> t
         while start and size * shape[start - 1] <= max(largest, size):
             start -= 1
             size *= shape[start]
-        lanes = combinations // size
-        tiles = -(-lanes // LANES)
-        per_block = min(tiles, max(1, _BLOCK_BYTES // (size * cell_bytes)))
-        group = Group(range(start, end), tuple(shape[start:end]), size, stride, lanes, tiles, per_block)
+        group = Group(range(start, end), tuple(shape[start:end]), size, stride, combinations // size)
         groups[:0] = [group] * (end - start)
         end, stride = start, stride * size
     return tuple(groups)
@@ -73,27 +88,24 @@ def aligned(count: int) -> NDArray[np.float64]:
 
 
 @kernel
-def exchange(whole: Any, block: Any, first_tile: int, stride: int, rows: int, inwards: bool) -> None:
-    """Copy the first `rows` of u from the whole array into a block of tiles, or back."""
-    at = np.uint64
-    tiles, size = block.shape[:2]
-    width, flat = whole.shape[1], whole.reshape(-1)
-    starts = np.empty(LANES, np.uint64)
-    for tile in range(tiles):
-        first_lane = (first_tile + tile) * LANES
-        used = min(LANES, len(whole) // size - first_lane)
-        for lane in range(LANES):
-            # Spare lanes repeat the last one, so that the loops below have a fixed length and unroll.
-            outer, inner = divmod(first_lane + min(lane, used - 1), stride)
-            starts[lane] = (outer * size * stride + inner) * width
-        for cell in range(size):
-            for u in range(rows):
-                place = at(cell * stride * width + u)
-                if inwards:
-                    for lane in range(LANES):
-                        block[tile, cell, u, lane] = flat[starts[lane] + place]
-                    for lane in range(used, LANES):
-                        block[tile, cell, u, lane] = 0.0
-                else:
-                    for lane in range(LANES - 1, -1, -1):
-                        flat[starts[lane] + place] = block[tile, cell, u, lane]
+def exchange(flat: Any, starts: Any, step: int, block: Any, rows: int, inwards: bool) -> None:
+    """Copy the first `rows` of u from the flat whole array into a block of tiles, or back.
+
+    Each lane's first cell is at `starts[tile, lane]`, and its cells lie `step` apart.
+    """
+    ahead = (1 + _ROWS_AHEAD // rows) * step
+    for cell in range(block.shape[1]):
+        for tile in range(block.shape[0]):
+            for first in range(0, rows, SQUARE):
+                # A tile's cells are too far apart for the processor to foresee the next.
+                prefetch(flat, starts, (tile,), cell * step + ahead + first)
+                if rows >= SQUARE:
+                    # The last rows may overlap those before them.
+                    u = min(first, rows - SQUARE)
+                    transpose(flat, starts, (tile,), cell * step + u, block, (tile, cell, u), inwards)
+                    continue
+                for u in range(rows):
+                    if inwards:
+                        store(block, (tile, cell, u), gather(flat, starts, (tile,), cell * step + u))
+                    else:
+                        scatter(flat, starts, (tile,), cell * step + u, load(block, (tile, cell, u)))

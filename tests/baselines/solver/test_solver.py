@@ -16,9 +16,9 @@ from vmi_baselines.exact import threads, tiles
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.solver.iteration import solve
+from vmi_baselines.solver.methods import METHODS
 from vmi_gym import Customer, Empirical, InputError, Poisson, Route, TooLargeError
 from vmi_gym.information import INFORMATION
-from vmi_gym.spaces import action_offset
 
 informations = st.sampled_from(INFORMATION)
 FIXED = [Customer(3, Empirical(history=[2]), 1, 4), Customer(3, Empirical(history=[1]), 1, 2)]
@@ -105,7 +105,7 @@ def test_totals_and_action_values_agree_with_backward_induction(route, informati
     else:
         expected = table.pair_values(300, objective["discount"])
     values = best.q_values(obs)
-    actions = [drop + action_offset(route) for _, drop in table.pairs]
+    actions = [drop + route.layout.action_offset for _, drop in table.pairs]
     assert values[np.arange(len(obs)), actions] == pytest.approx(expected, abs=1e-7)
     assert (np.isfinite(values).sum(axis=1) == np.bincount(table.owner)[table.owner]).all()
     assert values[np.arange(len(obs)), best.policy(obs)] == pytest.approx(values.min(axis=1), abs=2e-9)
@@ -119,7 +119,7 @@ def test_totals_and_action_values_agree_with_backward_induction(route, informati
 def test_average_action_values_meet_the_optimality_equation(route):
     table, best = Table(route), solve(route, tolerance=1e-11)
     values = best.q_values(table.states)
-    chosen = values[table.owner, [drop + action_offset(route) for _, drop in table.pairs]]
+    chosen = values[table.owner, [drop + route.layout.action_offset for _, drop in table.pairs]]
     expected = table.costs - best.cost / route.stops + table.moves @ values.min(axis=1)
     assert chosen == pytest.approx(expected, abs=1e-8)
 
@@ -182,7 +182,7 @@ def test_complete_information_equals_the_best_joint_allocation():
 def test_ties_go_to_the_drop_nearest_zero():
     free = Route.uniform(2, 4, 3, 1, 0, 0, 0, pickups=True)
     states = Table(free).states
-    assert (solve(free).policy(states) == action_offset(free)).all()
+    assert (solve(free).policy(states) == free.layout.action_offset).all()
 
 
 def test_costs_in_a_large_unit_are_not_taken_for_ties():
@@ -235,6 +235,41 @@ def test_an_interrupt_stops_every_thread():
     assert len(started) < 1000
 
 
+@pytest.mark.parametrize("name", REFERENCE)
+@pytest.mark.parametrize("key", ["optimal", "total_discounted_0.99", "total_over_5_cycles_terminal_0.5"])
+def test_the_three_methods_agree(name, key):
+    change, options = VARIANTS[key]
+    route, expected = change(Route.load(name)), REFERENCE[name][key]
+    for method in METHODS:
+        best = solve(route, method=method, **options)
+        assert best.lower - 1e-7 <= expected <= best.upper + 1e-7
+        assert best.upper - best.lower <= 1e-6 * best.cost
+
+
+@given(small_routes(variants=True))
+@example(Route(2, 1, FIXED))
+@example(Route(3, 1, FIXED))
+@example(Route(5, 3, FIXED))
+def test_policy_iteration_survives_periodic_and_multichain_policies(route):
+    best = solve(route, method="policy-iteration", tolerance=1e-9)
+    assert best.cost == pytest.approx(solve(route, tolerance=1e-9).cost, abs=1e-7)
+    assert best.sweeps < 20_000
+
+
+def test_policy_iteration_improves_seldom_because_it_evaluates_fully():
+    improvements = {method: [] for method in METHODS}
+    for method, seen in improvements.items():
+        solve(
+            "default",
+            method=method,
+            tolerance=1e-10,
+            progress=lambda sweeps, *_, seen=seen: seen.append(sweeps),
+        )
+    assert set(np.diff(improvements["modified-policy-iteration"])[:-1]) == {6}
+    assert np.diff(improvements["policy-iteration"])[0] > 10
+    assert len(improvements["policy-iteration"]) < len(improvements["modified-policy-iteration"])
+
+
 def test_progress_reports_true_bounds():
     seen = []
     best = solve("default", progress=lambda *report: seen.append(report))
@@ -281,6 +316,8 @@ def test_slowly_mixing_routes_settle(route):
         ({"tolerance": -1}, "tolerance is -1"),
         ({"information": "updated"}, "does not split"),
         ({"information": "compelte"}, "Did you mean 'complete'"),
+        ({"method": "policy iteration"}, "Did you mean 'policy-iteration'"),
+        ({"method": "policy-iteration", "evaluation_sweeps": 3}, "takes no such number"),
         ({"start": "default"}, "same storages"),
     ],
 )

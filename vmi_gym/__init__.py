@@ -6,6 +6,7 @@ from vmi_gym.demand import Demand, Empirical, NegativeBinomial, Poisson
 from vmi_gym.depot import Depot
 from vmi_gym.errors import InputError, MissingExtraError, TooLargeError
 from vmi_gym.layout import Layout
+from vmi_gym.recent import Recent
 from vmi_gym.route import Customer, Route
 from vmi_gym.route_file import built_in_routes
 from vmi_gym.wrappers import RLlibObservation, TianshouObservation
@@ -22,6 +23,7 @@ __all__ = [
     "NegativeBinomial",
     "Poisson",
     "RLlibObservation",
+    "Recent",
     "Route",
     "TianshouObservation",
     "TooLargeError",

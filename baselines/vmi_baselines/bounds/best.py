@@ -16,7 +16,7 @@ from vmi_baselines.problem import Problem
 from vmi_gym.errors import TooLargeError
 
 # The estimated seconds that a bound may add to a score.
-SCORE_SECONDS = 8.0
+SCORE_SECONDS = 10.0
 
 
 def best_bound(
@@ -81,14 +81,21 @@ def weak_bound_note(problem: Problem, seconds: float = SCORE_SECONDS, cases: int
     )
     if problem.information != "imperfect":
         return f"{note} The tighter pooled bound holds only for imperfect information."
+    ways = []
     if size := case_size(problem.route, seconds):
-        size *= cases or 1
-        note += f" The tighter pooled bound would fit in cases of {size:,} (--cases {size})."
-    else:
-        note += " The tighter pooled bound does not fit in the time allowed, even in cases."
-    if seconds < SECONDS and (longer := bound_seconds(problem, SECONDS)):
-        note += f" `vmi-gym bound` finds it for the route as it is, in about {math.ceil(longer)} s."
-    return note
+        ways.append(f"would fit in {_cases(size, cases)}")
+    if longer := bound_seconds(problem, SECONDS):
+        ways.append(f"takes `vmi-gym bound` about {math.ceil(longer)} s on the route as it is")
+    elif not size and (size := case_size(problem.route, SECONDS)):
+        ways.append(f"would fit `vmi-gym bound` in {_cases(size, cases)}")
+    return (
+        f"{note} The tighter pooled bound {', and '.join(ways) or 'does not fit this route, even in cases'}."
+    )
+
+
+def _cases(size: int, already: int | None) -> str:
+    size *= already or 1
+    return f"cases of {size:,} (--cases {size})"
 
 
 def _has_bound(problem: Problem) -> bool:

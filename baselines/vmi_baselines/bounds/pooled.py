@@ -1,5 +1,6 @@
 """The pooled bound: far tighter than the price bound, on routes of up to a few tens of customers."""
 
+import bisect
 import functools
 import math
 import time
@@ -136,17 +137,17 @@ def affordable_steps(route: Route, seconds: float) -> int:
 
 
 def case_size(route: Route, seconds: float) -> int | None:
-    """The smallest case in which the pooled bound fits, if it leaves half the customers room for two."""
-    low, high = 1, sorted(route.storages)[route.stops // 2] * 2 // 3
+    """The smallest case in which a full search fits, if it leaves half the customers room for two."""
+
+    def fits(size: int) -> bool:
+        return affordable_steps(route.in_cases(size), seconds) == FULL_STEPS
+
+    sizes = range(2, sorted(route.storages)[route.stops // 2] * 2 // 3 + 1)
     try:
-        if high < 2 or not affordable_steps(route.in_cases(high), seconds):
-            return None
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if affordable_steps(route.in_cases(middle), seconds) else (middle, high)
-    except InputError:
+        place = bisect.bisect_left(sizes, True, key=fits)
+    except InputError:  # Not every route can be counted in cases.
         return None
-    return high
+    return sizes[place] if place < len(sizes) else None
 
 
 def require_steps(route: Route, seconds: float) -> int:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from vmi_baselines.bounds.certificate import Certificate
 from vmi_baselines.bounds.one_customer import level_values
@@ -26,7 +27,7 @@ _OPENING_SWEEPS, _CLOSING_SWEEPS = 5, 25
 # In backward sweeps on one core: a step of L-BFGS, and the certificate's check.
 _STEP_SWEEPS, _CHECK_SWEEPS = 2.0, 15
 # The time that a step spends outside the kernels, for each stop, and what two cores gain on the rest.
-_STEP_SECONDS, _SPEED_UP = 1.5e-4, 1.7
+_STEP_SECONDS, _SPEED_UP = 1e-4, 1.45
 
 
 def search_seconds(route: Route, steps: int) -> float:
@@ -101,6 +102,8 @@ class Search:
             after_step(next(numbers) + 1)
 
         options = {"maxiter": len(steps), "maxfun": 2 * len(steps), "maxcor": 30, "ftol": 0}
-        optimize.minimize(
-            loss, self._point / width, jac=True, method="L-BFGS-B", callback=keep, options=options
-        )
+        # The BLAS threads that L-BFGS wakes would spin on the cores that the sweeps need.
+        with threadpool_limits(1, "blas"):
+            optimize.minimize(
+                loss, self._point / width, jac=True, method="L-BFGS-B", callback=keep, options=options
+            )

@@ -26,7 +26,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.policies import pass_kernels
+from vmi_baselines.policies.pass_kernels import (
+    Shelves,
+    drops_by_pass,
+    drops_from_table,
+    load_worths,
+    new_scratch,
+    tabulate,
+)
 from vmi_baselines.policies.rules import DropRule, plain, tie_margins
 from vmi_baselines.policy import Observations
 from vmi_gym.costs import level_costs
@@ -39,12 +46,14 @@ Floats = NDArray[np.float64]
 
 # The most entries that the table, or the saved passes of a batch, may have.
 _ENTRIES = 2**27
+# The entries of one saved pass, which leave room for the runs of a simulation.
+_PASS_ENTRIES = 2**20
 # The most trucks of a batch whose passes are saved apart.
 _TRUCKS = 4096
 # The most `pass_work` that is taken on: some seconds for each cycle.
 WORK_LIMIT = 10**11
 # Measured on one core: the seconds of a pass for each stop, each load, and each load and level.
-_STOP_SECONDS, _LOAD_SECONDS, _LEVEL_SECONDS = 6e-8, 1e-9, 9e-11
+_STOP_SECONDS, _LOAD_SECONDS, _LEVEL_SECONDS = 8e-8, 1.2e-9, 1e-10
 _tabulating = threading.Lock()
 
 
@@ -78,7 +87,7 @@ class BackwardPass(DropRule):
         wanted = np.array([np.count_nonzero(each > 0) for each in gains])
         taken = np.cumsum([0, *wanted])
         tails = [each.demand.at_least(each.storage) for each in route.customers]
-        self._shelves = pass_kernels.Shelves(
+        self._shelves = Shelves(
             np.cumsum([0, *map(len, gains)]),
             taken,
             np.concatenate(gains),
@@ -92,13 +101,14 @@ class BackwardPass(DropRule):
         each_stop = _STOP_SECONDS + met * (_LOAD_SECONDS + _LEVEL_SECONDS * found_with)
         self.seconds_per_state = float(each_stop.mean())
         # This spacing keeps the short passes from a saved stop at a fraction of the work of the long one.
-        self._spacing = max(1, math.isqrt(loads * route.stops // (taken[-1] + route.stops)))
+        spacing = math.isqrt(loads * route.stops // (8 * (taken[-1] + route.stops)))
+        self._spacing = max(spacing, loads * route.stops // _PASS_ENTRIES, 1)
         self._table_starts = _table_starts(route, _ENTRIES // loads)
         # Empty until the table is built. The copies for other threads share this list.
         self._table: list[Floats] = []
         self._asked = 0
         # A call takes its saved passes out of this list while it works, so threads never share them.
-        self._idle: list[tuple[Floats, NDArray[np.int64]]] = []
+        self._idle: list[tuple[Floats, NDArray[np.int64], Any]] = []
 
     def drops(self, obs: Observations) -> NDArray[np.int64]:
         self._asked += len(obs)
@@ -107,9 +117,9 @@ class BackwardPass(DropRule):
             with _tabulating, suppress(TooLargeError):
                 if not self._table:
                     require_memory(8 * int(starts[0]) * self._shelves.loads, "a table", "go on by passes")
-                    self._table.append(pass_kernels.tabulate(self._shelves, starts))
+                    self._table.append(tabulate(self._shelves, starts, new_scratch(self._shelves)))
         if self._table:
-            return pass_kernels.drops_from_table(self._shelves, starts, self._table[0], obs)
+            return drops_from_table(self._shelves, starts, self._table[0], obs)
         return self._by_pass(obs)
 
     def for_thread(self) -> Self:
@@ -122,7 +132,7 @@ class BackwardPass(DropRule):
         """Return the cost of each drop from 0 to as much as fits, up to a constant, at the checked `obs`."""
         layout = self.route.layout
         stop, drops = int(layout.stop(obs)), np.arange(layout.drop_range(obs)[1] + 1)
-        worths = pass_kernels.load_worths(self._shelves, stop, np.ascontiguousarray(layout.levels(obs)))
+        worths = load_worths(self._shelves, stop, layout.levels(obs).copy(), new_scratch(self._shelves))
         forgone = worths[np.minimum(layout.load(obs) - drops[1:], len(worths) - 1)]
         return self._net[stop][layout.level(obs) + drops] + np.cumsum([0.0, *forgone])
 
@@ -131,15 +141,19 @@ class BackwardPass(DropRule):
         size = (3 + stops // self._spacing) * self._shelves.loads
         trucks = max(1, min(len(obs), _TRUCKS, _ENTRIES // size))
         try:
-            passes, made_at = self._idle.pop()
+            passes, made_at, scratch = self._idle.pop()
         except IndexError:
-            passes, made_at = np.empty((0, size)), np.empty((0, 0), np.int64)
+            passes, made_at, scratch = (
+                np.empty((0, size)),
+                np.empty((0, 0), np.int64),
+                new_scratch(self._shelves),
+            )
         if len(passes) < trucks:
             require_memory(8 * trucks * size, "this policy", "count in a coarser unit")
             # No stop comes after `stops`, so a pass that was made there serves none.
             passes, made_at = np.zeros((trucks, size)), np.full((trucks, LEVELS + stops), stops)
-        drops = pass_kernels.drops_by_pass(self._shelves, self._spacing, passes, made_at, obs)
-        self._idle.append((passes, made_at))
+        drops = drops_by_pass(self._shelves, self._spacing, passes, made_at, scratch, obs)
+        self._idle.append((passes, made_at, scratch))
         return drops
 
     def __getstate__(self) -> dict[str, Any]:

@@ -11,9 +11,10 @@ Indices are unsigned, since Numba's test for a negative one would keep the loops
 
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
-from vmi_gym.compiled import inlined, kernel
+from vmi_gym.compiled import kernel
 from vmi_gym.layout import LEVELS, LOAD, STOP
 
 
@@ -29,14 +30,17 @@ class Shelves(NamedTuple):
     loads: int
 
 
-@inlined
-def _scratch(shelves: Shelves) -> tuple[Any, Any, Any]:
+# A piece of a kernel that allocates nothing, and so need not count references. That took half a pass's time.
+_piece: Any = numba.njit(_nrt=False, error_model="numpy", forceinline=True)
+
+
+def new_scratch(shelves: Shelves) -> tuple[Any, Any, Any]:
     """Room for h, and for the levels that a customer may be found with and their chances."""
     widest = np.diff(shelves.starts).max()
     return np.zeros(shelves.loads + widest), np.zeros(widest + 4, np.uint64), np.zeros(widest + 4)
 
 
-@inlined
+@_piece
 def _step_back(
     shelves: Shelves,
     stop: int,
@@ -88,7 +92,7 @@ def _step_back(
             store[at(target) + unit] += pair + other
 
 
-@inlined
+@_piece
 def _best_drop(shelves: Shelves, stop: int, level: int, load: int, store: Any, later: int) -> int:
     """The smallest of the cheapest drops, with the next stop's m at `later`."""
     at, gains, own, top = np.uint64, shelves.gains, shelves.starts[stop] + level, later + load - 1
@@ -104,17 +108,15 @@ def _best_drop(shelves: Shelves, stop: int, level: int, load: int, store: Any, l
     return drop
 
 
-@inlined
+@_piece
 def _pass_row(stop: int, stops: int, spacing: int) -> int:
     """Where a pass keeps a stop's m. Row 0 is all 0, rows 1 and 2 take turns, and the rest are saved."""
     if stop == stops:
         return 0
-    if spacing == 1:
-        return 2 + stop
     return 1 + stop % 2 if stop % spacing else 2 + stop // spacing
 
 
-@inlined
+@_piece
 def _first_saved(shelves: Shelves, spacing: int, made: Any, state: Any, load: int) -> int:
     """The next stop whose m the pass `made` at another state still holds. If none, `made` becomes `state`."""
     stops, stop, taken = len(shelves.starts) - 1, state[STOP], shelves.taken
@@ -131,11 +133,10 @@ def _first_saved(shelves: Shelves, spacing: int, made: Any, state: Any, load: in
 
 
 @kernel
-def drops_by_pass(shelves: Shelves, spacing: int, passes: Any, made_at: Any, obs: Any) -> Any:
+def drops_by_pass(shelves: Shelves, spacing: int, passes: Any, made_at: Any, scratch: Any, obs: Any) -> Any:
     """Each row's drop. `made_at` has the observation behind each of the saved `passes`."""
     stops, taken, loads = len(shelves.starts) - 1, shelves.taken, shelves.loads
-    drops, scratch = np.empty(len(obs), np.int64), _scratch(shelves)
-    store, source = passes[0], 0
+    drops, truck, source = np.empty(len(obs), np.int64), 0, 0
     for row in range(len(obs)):
         load, stop = min(obs[row, LOAD], loads - 1), obs[row, STOP]
         # In a list of states, neighbours often differ only in levels that the pass does not read.
@@ -144,23 +145,23 @@ def drops_by_pass(shelves: Shelves, spacing: int, passes: Any, made_at: Any, obs
         while repeats and column < LEVELS + stops:
             repeats, column = obs[row - 1, column] == obs[row, column], column + 1
         if not repeats:
-            store, made = passes[row % len(passes)], made_at[row % len(passes)]
-            known = _first_saved(shelves, spacing, made, obs[row], load)
+            truck = row % len(passes)
+            known = _first_saved(shelves, spacing, made_at[truck], obs[row], load)
             source = _pass_row(known, stops, spacing) * loads
             for later in range(known - 1, stop, -1):
                 # Only the loads that this stop can meet.
                 low, seen = max(load - taken[later] + taken[stop], 0), obs[row, LEVELS + later]
                 target = _pass_row(later, stops, spacing) * loads
-                _step_back(shelves, later, seen, low, load, store, source, target, scratch)
+                _step_back(shelves, later, seen, low, load, passes[truck], source, target, scratch)
                 source = target
-        drops[row] = _best_drop(shelves, stop, obs[row, LEVELS + stop], load, store, source)
+        drops[row] = _best_drop(shelves, stop, obs[row, LEVELS + stop], load, passes[truck], source)
     return drops
 
 
 @kernel
-def load_worths(shelves: Shelves, stop: int, levels: Any) -> Any:
+def load_worths(shelves: Shelves, stop: int, levels: Any, scratch: Any) -> Any:
     """The whole of m after `stop`."""
-    loads, scratch = shelves.loads, _scratch(shelves)
+    loads = shelves.loads
     store, source = np.zeros(2 * loads), 0
     for later in range(len(levels) - 1, stop, -1):
         _step_back(shelves, later, levels[later], 0, loads - 1, store, source, loads - source, scratch)
@@ -169,9 +170,9 @@ def load_worths(shelves: Shelves, stop: int, levels: Any) -> Any:
 
 
 @kernel
-def tabulate(shelves: Shelves, table_starts: Any) -> Any:
+def tabulate(shelves: Shelves, table_starts: Any, scratch: Any) -> Any:
     """m for each stop from 1 on: a row for each combination of the levels from that stop on, in C order."""
-    loads, scratch = shelves.loads, _scratch(shelves)
+    loads = shelves.loads
     table = np.zeros(table_starts[0] * loads)
     for stop in range(len(shelves.starts) - 2, 0, -1):
         rests = table_starts[stop] - table_starts[stop + 1]

@@ -15,6 +15,7 @@ from vmi_baselines.policies.registry import BASELINES, baseline
 from vmi_baselines.policy import Policy, RandomisedPolicy
 from vmi_baselines.scoring.difference import Difference, paired_difference
 from vmi_baselines.scoring.methods import score
+from vmi_baselines.scoring.regret import RecordRegret
 from vmi_baselines.scoring.score import Score
 from vmi_baselines.solver.export import SparseModel, sparse_model
 from vmi_baselines.solver.iteration import solve
@@ -32,6 +33,7 @@ __all__ = [
     "Mistake",
     "Policy",
     "RandomisedPolicy",
+    "RecordRegret",
     "Score",
     "Solution",
     "SparseModel",

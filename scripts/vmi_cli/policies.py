@@ -4,9 +4,11 @@ import importlib.util
 from pathlib import Path
 from typing import Any
 
-from vmi_baselines.policies.registry import BASELINES, resolve
+from vmi_baselines.policies.registry import BASELINES, making_seconds, resolve
+from vmi_baselines.policy.fit import refuse_foreign_model
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver.solution import Solution
+from vmi_cli.terminal import announce
 from vmi_gym import InputError, Route, checks
 from vmi_gym.files import expanded
 
@@ -14,8 +16,10 @@ from vmi_gym.files import expanded
 def named_policy(name: str, problem: Problem) -> Any:
     """The policy that `--policy` names. "optimal" is optimal for `problem` as it stands."""
     if name in BASELINES:
+        announce(f"Preparing {name}", making_seconds(name, problem), "base-stock takes no time to prepare")
         return resolve(name, problem)
     if not expanded(name).exists() and name not in (shipped := _shipped_agents()):
+        refuse_foreign_model(name)
         raise InputError(
             f"policy is {checks.shown(name)}, which is neither a known name nor a folder or file. "
             + checks.suggestion(name, [*BASELINES, *shipped])
@@ -25,6 +29,7 @@ def named_policy(name: str, problem: Problem) -> Any:
 
 def load_saved(source: str, route: Route | None = None) -> Any:
     """A saved or shipped agent, or a solution's policy. A solution must be for `route`, if given."""
+    refuse_foreign_model(source)
     path = expanded(source)
     if path.is_file() and path.name != "agent.json" and not path.name.startswith("weights-"):
         return Solution.load(path, route).policy

@@ -12,7 +12,7 @@ from vmi_baselines.policy.asking import Act, Asker, Player
 from vmi_baselines.policy.base import Floats, Observations, Policy, RandomisedPolicy, is_randomised
 from vmi_baselines.policy.batches import differing_rows
 from vmi_baselines.policy.chance import global_generators, positions, reseed, seeded_globals
-from vmi_baselines.policy.copying import is_stock_model, snapshot
+from vmi_baselines.policy.copying import is_ours, is_stock_model, snapshot
 from vmi_baselines.policy.environment import Environment, own_environment
 from vmi_baselines.policy.fit import declared_space, observation_form, require_fit, require_spaces
 from vmi_baselines.policy.probing import SAMPLES, WAVERS, Findings, probe
@@ -205,7 +205,7 @@ def check_policy(policy: Any, problem: Problem, env: Environment | None = None) 
     given, route = env is not None, problem.route
     env = env or own_environment(policy)
     view = _view(policy, problem, env)
-    if isinstance(view, DirectView) and type(policy).__module__.startswith(("vmi_baselines.", "vmi_agents.")):
+    if isinstance(view, DirectView) and is_ours(type(policy)):
         return CheckedPolicy(policy, problem, env, None, Findings(None, Trial(), False, None))
     with seeded_globals(seeds := np.random.default_rng(0)):
         findings = probe(policy, route, view, seeds)

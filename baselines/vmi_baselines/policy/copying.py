@@ -4,6 +4,7 @@
 environment; and `VecNormalize` leaves out the environment that it wraps.
 """
 
+import functools
 import gc
 import hashlib
 import inspect
@@ -33,6 +34,11 @@ _SCALARS = (int, float, str, bytes, bool, type(None))
 _FETCH = "_send_a_copy"
 
 
+def is_ours(defined: Any) -> bool:
+    """Whether this project wrote the class or function `defined`."""
+    return str(defined.__module__).partition(".")[0] in ("vmi_gym", "vmi_baselines", "vmi_agents")
+
+
 def is_stock_model(thing: Any) -> bool:
     """Whether `thing` answers with the `predict` of Stable-Baselines3 itself, which hides no memory."""
     module = getattr(getattr(type(thing), "predict", None), "__module__", None) or ""
@@ -40,8 +46,19 @@ def is_stock_model(thing: Any) -> bool:
 
 
 def _is_users(function: Any) -> bool:
-    ours = str(function.__module__).startswith(("vmi_gym", "vmi_baselines", "vmi_agents"))
-    return not (ours or function.__code__.co_filename.startswith((*_INSTALLED, "<frozen")))
+    # By its module's file, since the methods that `dataclass` writes have none of their own.
+    file = function.__globals__.get("__file__") or ""
+    return not (is_ours(function) or file.startswith(_INSTALLED))
+
+
+@functools.lru_cache(maxsize=256)
+def _users_classes(kind: type) -> list[type]:
+    """`kind` and its bases, as far as the user wrote them."""
+    return [
+        each
+        for each in kind.__mro__
+        if any(isinstance(value, types.FunctionType) and _is_users(value) for value in vars(each).values())
+    ]
 
 
 def _is_constant(thing: Any) -> bool:
@@ -49,8 +66,9 @@ def _is_constant(thing: Any) -> bool:
     kind = type(thing)
     if isinstance(thing, type | types.ModuleType) or is_stock_model(thing):
         return True
-    ours = str(kind.__module__).startswith(("vmi_gym.", "vmi_baselines.", "vmi_agents."))
-    return ours and not (is_environment(thing) or isinstance(thing, Dynamics | Renderer | RandomisedPolicy))
+    return is_ours(kind) and not (
+        is_environment(thing) or isinstance(thing, Dynamics | Renderer | RandomisedPolicy)
+    )
 
 
 def _is_outside_a_policy(thing: Any) -> bool:
@@ -217,10 +235,11 @@ def snapshot(*things: Any) -> Snapshot:
     seen = set()
     # The list grows as it is read.
     for each in watcher.shared:
-        for kind in each.__mro__ if isinstance(each, type) else ():
-            methods = [value for value in vars(kind).values() if isinstance(value, types.FunctionType)]
-            if kind not in seen and any(map(_is_users, methods)):
-                watcher.dump([*methods, *(value for name, value in vars(kind).items() if name[:2] != "__")])
+        for kind in _users_classes(each) if isinstance(each, type) else ():
+            if kind not in seen:
+                watcher.dump(
+                    [value for name, value in vars(kind).items() if name[:2] != "__" or callable(value)]
+                )
             seen.add(kind)
     own = {id(each): each for each in watcher.shared if is_generator(type(each))}
     for generator in global_generators():

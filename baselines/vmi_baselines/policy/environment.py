@@ -212,8 +212,8 @@ class Stack:
             _quieten(layer)
         self.scripts = [Script(base, problem) for base in bases(env)]
         self.count = sum(script.copies for script in self.scripts)
-        self._single, self._seeds, self._taken = isinstance(env, gym.Env), seeds, taken
-        self._wrapped, self._env = env, _Endless(env) if self._single else env
+        self.is_single, self._seeds, self._taken = isinstance(env, gym.Env), seeds, taken
+        self._wrapped, self._env = env, _Endless(env) if self.is_single else env
         for base in bases(env):
             base.np_random = np.random.default_rng(0)
         self.reseed()
@@ -236,7 +236,7 @@ class Stack:
 
     def step(self, actions: Any) -> Any:
         """Step each copy, and return the observations. A single episode that has ended stays as it is."""
-        if not self._single:
+        if not self.is_single:
             self._obs = self._batch(self._env.step(actions)[0])
         elif not self.scripts[0].finished:
             self._obs = self._batch(self._env.step(rows_of(actions, 0))[0])
@@ -247,7 +247,7 @@ class Stack:
         return np.array(_masks(self._wrapped), np.bool_)
 
     def _batch(self, obs: Any) -> Any:
-        return mapped(lambda part: np.array(part)[None] if self._single else np.array(part), obs)
+        return mapped(lambda part: np.array(part)[None] if self.is_single else np.array(part), obs)
 
 
 def _masks(layer: Any) -> Any:

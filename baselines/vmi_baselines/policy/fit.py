@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from vmi_baselines.policy.base import Observations, Policy
 from vmi_baselines.policy.layers import is_a
 from vmi_gym import checks
 from vmi_gym.errors import InputError
+from vmi_gym.files import expanded
 from vmi_gym.route import Route
 
 Form = Callable[[Observations], Any]
 
+_MODEL_FILES = (".zip", ".pt", ".pth", ".pkl", ".pickle", ".ckpt", ".onnx", ".h5", ".keras")
 PASS_THE_ENVIRONMENT = (
     "pass the environment that it was trained on, with its wrappers, in place of the route, as in "
     "score(model, env); or attach it with model.set_env(env)"
@@ -57,6 +60,20 @@ def require_spaces(policy: Any, observations: Space[Any], actions: Space[Any]) -
                 f"the policy's {name} is {_brief(own)}, but the environment's is {_brief(given)}: give an "
                 "environment with the wrappers, `observation`, `cycles` and route that it was trained on"
             )
+
+
+def refuse_foreign_model(source: str) -> None:
+    """Say what to do with another library's saved model, if that is what `source` names."""
+    # Stable-Baselines3 adds ".zip" to the name that it is given.
+    given = expanded(source)
+    path = given if given.exists() else Path(f"{given}.zip")
+    if path.is_file() and path.suffix.lower() in _MODEL_FILES:
+        raise InputError(
+            f"{checks.shown(source)} is a model of another library. Opening one can run code, and it does "
+            "not hold the wrappers that it was trained with, so commands take only the agents that "
+            "`vmi-gym train` saves. Load it in Python and score it there, in its environment: "
+            "vmi_baselines.score(PPO.load(path), env)"
+        )
 
 
 def declared_space(policy: Any, name: str) -> Space[Any] | None:

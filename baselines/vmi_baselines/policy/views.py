@@ -26,8 +26,8 @@ Generator = np.random.Generator
 _RUNS, _WRAPPED_STEPS, _LOOK_EVERY = 8, 256, 29
 # The most copies of a batch that a trial compares, and the most steps that a decision may take.
 _MOST_RUNS, _PATIENCE = 64, 1000
-# Roughly the time for one state to pass through a few wrappers.
-_WRAPPED_SECONDS = 4e-5
+# Roughly the time for one state to pass through a few wrappers, and what a step of a whole batch adds.
+_WRAPPED_SECONDS, _BATCH_SECONDS = 4e-5, 8e-5
 
 
 class NotStationaryError(InputError):
@@ -75,9 +75,11 @@ class WrappedView:
 
     def __init__(self, problem: Problem, env: Environment, raw: bool = False) -> None:
         self._problem, self._env, self._raw = problem, env, raw
-        self.action_space, self.seconds_per_state = env.action_space, _WRAPPED_SECONDS
         self._changes_actions = any(map(may_change_actions, env.wrappers))
         self._stack = next(env.stacks(problem, np.random.default_rng(0)))
+        self.action_space = env.action_space
+        batch = 0.0 if self._stack.is_single else _BATCH_SECONDS
+        self.seconds_per_state = (len(self._stack.scripts) * _WRAPPED_SECONDS + batch) / self._stack.count
 
     def question(self, states: Observations, masked: bool) -> Question:
         return self._presented(self._seen(states, masked), states)
@@ -132,16 +134,22 @@ class WrappedView:
         layout = problem.route.layout
         plain = Question(env.shown(states, layout), layout.masks(states) if play.masked else None)
         changed = bool(differing_rows(seen, plain) or differing_rows(answers, actions))
+        names = ", ".join(dict.fromkeys(type(layer).__name__ for layer in env.wrappers))
+        draws = Trial(f"one of its wrappers ({names}) draws random numbers", True)
+        memory = Trial(f"one of its wrappers ({names}) remembers earlier steps", changed)
+        if before != positions(own):
+            return draws
+        if remembers and changed:
+            return memory
         shared = positions(global_generators())
         try:
             again = self._seen(states, play.masked), self.carried_out(states, answers)
         except NotStationaryError as error:
             return Trial(str(error), True)
-        names = ", ".join(dict.fromkeys(type(layer).__name__ for layer in env.wrappers))
-        if before != positions(own) or shared != positions(global_generators()):
-            return Trial(f"one of its wrappers ({names}) draws random numbers", True)
+        if shared != positions(global_generators()):
+            return draws
         if remembers:
-            return Trial(f"one of its wrappers ({names}) remembers earlier steps", changed)
+            return memory
         if differing_rows((seen, actions), again):
             return Trial(f"its wrappers ({names}) do not treat a state alike in every copy and step", changed)
         return Trial(None, changed)

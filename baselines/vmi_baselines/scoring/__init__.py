@@ -1,1 +1,1 @@
-"""`score` and the `Score` that it returns: what any policy costs, and its gap to the optimum."""
+"""`score` and the `Score` that it returns, and `RecordRegret`: how far any policy is from the optimum."""

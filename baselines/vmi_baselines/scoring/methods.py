@@ -1,24 +1,47 @@
-"""`score`: what any policy costs on a route."""
+"""`score`: the choice between an exact cost, regret and plain simulation."""
 
-from collections.abc import Callable
+import contextlib
+import functools
+import warnings
+from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
-from vmi_baselines.bounds.price import price_bound
+import numpy as np
+
 from vmi_baselines.exact.evaluation import evaluate
 from vmi_baselines.policies.registry import resolve
+from vmi_baselines.policy import CheckedPolicy, check_policy
+from vmi_baselines.policy.chance import seeded_globals
+from vmi_baselines.policy.environment import Environment
+from vmi_baselines.policy.views import NotStationaryError
 from vmi_baselines.problem import Problem
+from vmi_baselines.scoring.effort import Announce, Progress, affordable_optimum, exact_seconds
+from vmi_baselines.scoring.regret import cost_interval, regrets
 from vmi_baselines.scoring.score import Score
-from vmi_baselines.simulation.estimate import mean_interval, simulate
+from vmi_baselines.simulation.estimate import Estimate, run_count, simulate, simulation_seconds
+from vmi_baselines.simulation.runs import ACTING, SCORING, generator
+from vmi_baselines.solver import Solution
 from vmi_gym import checks
 from vmi_gym.errors import TooLargeError
-from vmi_gym.route import Route, RouteLike
+from vmi_gym.route import Route
+
+
+class _Unsaid(str):
+    """A default that can be told from the same word when a caller gives it."""
+
+
+UNSAID = _Unsaid("imperfect")
+
+# Regret has little noise, and wrappers are slow. Either way a run takes about so many decisions, or cycles.
+_SHORT_DECISIONS, _SHORT_CYCLES = 2000, 100
 
 
 def score(
     policy: Any,
-    route: RouteLike,
+    route: Any,
     *,
-    information: str = "imperfect",
+    information: str = UNSAID,
     cycles: int | None = None,
     discount: float | None = None,
     exact: bool | None = None,
@@ -26,40 +49,164 @@ def score(
     runs: int | None = None,
     length: int | None = None,
     warm_up: int | None = None,
-    progress: Callable[[int, int], Any] | None = None,
+    progress: Progress | None = None,
+    announce: Announce | None = None,
 ) -> Score:
-    """A policy's cost, its parts, its gap and the fill rates: exact if that fits in memory, else simulated.
+    """Find what a policy costs, the parts of that cost, its gap to the optimum, and the fill rates.
+
+    The score is exact if the action follows from the state alone, and the work fits. A policy or wrapper that
+    has memory or samples is run instead, and measured by regret wherever the route can be solved.
 
     Args:
-        policy: A baseline's name, anything with Stable-Baselines3's `predict`, or a function from a batch of
-            observations to a batch of actions.
-        route, information, cycles, discount: As for `solve`.
-        exact: `True` raises `TooLargeError` rather than simulate, and `False` simulates on any route.
-        seed: Of the demand, and of a randomised policy's draws.
+        policy: A baseline's name; a function from a batch of observations to a batch of actions; or an object
+            with Stable-Baselines3's `predict`, or with `probabilities`. Each is given `action_masks` if it
+            takes them, and `state` and `episode_start` likewise.
+        route: A `Route`, a built-in name or a path. Or the environment as the policy meets it, with its
+            wrappers: a Gymnasium environment, single or batch, a Stable-Baselines3 `VecEnv`, or a function
+            that makes one. It is left as it was.
+        information: "imperfect", "updated" or "complete". With an environment, the default is its own.
+        cycles: Take the total cost of this many cycles. With an environment, the default is its own.
+        discount: Take the total cost, discounted by this much at each decision.
+        exact: `True` gives an exact score however long that takes, or refuses. `False` always runs the
+            policy: by regret in an environment, and on a route by its costs, without solving it.
+        seed: Of the demand, and of draws from `probabilities` or from the global generators.
         runs: The number of independent runs: 64, or up to 1,024 if each is short.
         length: The cycles that the long-run cost is averaged over in each run: 25,000 ÷ the number of
-            customers, within 100 to 2,000.
+            customers, within 100 to 2,000. By regret or through wrappers it is 2,000 decisions, and at least
+            100 cycles.
         warm_up: The cycles before those. By default 100, and more for as long as the runs are seen to drift.
             If they still do, a `ConvergenceWarning` says so.
-        progress: Called after each cycle with their number so far, and the number that is planned.
+        progress: Called with the work done so far and its total, which for runs are cycles.
+        announce: Called before each stage with what it does, and its estimated seconds.
 
-    The last five are for simulation, and an exact score has no use for them.
+    Returns:
+        The score. Its `method` says how it was found.
+
+    Raises:
+        InputError: With the cause and the fix, if the policy cannot be scored rightly as it was given.
+        TooLargeError: With `exact=True`, if the states do not fit in memory.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> print(f"{score('base-stock', 'default').gap:.1%}")
+        15.7%
+        >>> env = gym.make("vmi_gym:VMIAlloc-v0", information="complete")
+        >>> found = score(lambda obs, action_masks: action_masks.sum(axis=1) // 2, env)
+        >>> found.method, found.problem.information
+        ('exact', 'complete')
     """
-    problem = Problem(Route.load(route), information, cycles, discount)
     exact = None if exact is None else checks.flag("exact", exact)
-    policy = resolve(policy, problem)
+    env = Environment(route) if callable(route) or hasattr(route, "reset") else None
+    problem = posed(route if env is None else None, env, information, cycles, discount)
+    checked = check_policy(resolve(policy, problem), problem, env)
+    if env is None and information is UNSAID:
+        _warn_of_other_information(checked.environment)
+    sizes = Sizes(seed, runs, length, warm_up)
+    return measure(checked, exact, sizes, env is not None, progress, announce)
+
+
+def posed(
+    route: Any, env: Environment | None, information: str, cycles: int | None, discount: float | None
+) -> Problem:
+    """The problem that these arguments of `score` pose. `env` supplies those that were left out."""
+    if env is not None:
+        route = env.setting("route") if route is None else route
+        information = env.setting("information") if information is UNSAID else information
+        cycles = env.setting("cycles") if cycles is None else cycles
+    return Problem(Route.load(route), "imperfect" if information is UNSAID else information, cycles, discount)
+
+
+def _warn_of_other_information(env: Environment | None) -> None:
+    if env is not None and (own := env.base.information) != UNSAID:
+        warnings.warn(
+            f"the model's environment has information={own!r}, but a route is scored with 'imperfect' unless "
+            "you say otherwise: give information, or pass the environment in place of the route",
+            stacklevel=3,
+        )
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """The arguments of `score` that only runs have a use for."""
+
+    seed: int = 0
+    runs: int | None = None
+    length: int | None = None
+    warm_up: int | None = None
+
+
+def measure(
+    checked: CheckedPolicy,
+    exact: bool | None,
+    sizes: Sizes,
+    in_environment: bool = False,
+    progress: Progress | None = None,
+    announce: Announce | None = None,
+) -> Score:
+    """`score`, for a policy that has been checked."""
+    problem, reason = checked.problem, None
     if exact is not False:
+        sized = sizes != Sizes(sizes.seed)
+        limit = None if exact else exact_seconds(problem, checked.is_wrapped, sized)
         try:
-            return Score(**vars(evaluate(policy, problem)), _known=_known_optimum(policy, problem))
-        except TooLargeError:
+            return _exact_score(checked, limit, progress, announce)
+        except (NotStationaryError, TooLargeError):
             if exact:
                 raise
-    parts, costs = simulate(policy, problem, seed, runs, length, warm_up, progress)
-    bound = price_bound(problem.route).cost if problem.average else None
-    return Score(**vars(parts), exact=False, interval=mean_interval(costs), bound=bound, run_costs=costs)
+            reason = checked.reason or "an exact score would take too long, or too much memory"
+    run_count(problem, sizes.runs, sizes.length, sizes.warm_up)
+    solution = None
+    if in_environment or (exact is None and (checked.reason or checked.is_wrapped)):
+        solution = affordable_optimum(problem, progress, announce)
+    found = _run(checked, sizes, solution, progress, announce)
+    parts: dict[str, Any] = vars(found.parts) | {"exact": False, "reason": reason}
+    if solution is None:
+        return Score(**parts, interval=found.interval, run_costs=found.run_costs)
+    assert found.run_regrets is not None
+    return Score(
+        **parts,
+        interval=cost_interval(solution, found.run_regrets),
+        run_costs=solution.cost + found.run_regrets,
+        by_regret=True,
+        _known=(solution.lower, solution.upper),
+    )
 
 
-def _known_optimum(policy: Any, problem: Problem) -> tuple[float, float] | None:
-    """The bounds that a solution's policy carries, if they are for this problem and tight."""
-    solved, lower, upper = getattr(policy, "_optimum", None) or (None, 0.0, 0.0)
-    return (lower, upper) if solved == problem and upper - lower <= 1e-6 * upper else None
+def _exact_score(
+    checked: CheckedPolicy, limit: float | None, progress: Progress | None, announce: Announce | None
+) -> Score:
+    problem, rule = checked.problem, checked.stationary("an exact score")
+    with _seeded(checked, np.random.default_rng(0)):
+        parts = evaluate(rule, problem, seconds=limit, progress=progress, announce=announce)
+    # A solution's policy carries the bounds on its optimum, which spares solving again if they are tight.
+    solved, lower, upper = rule._optimum or (None, 0.0, 0.0)
+    known = (lower, upper) if solved == problem and upper - lower <= 1e-6 * upper else None
+    return Score(**vars(parts), _known=known, _patient=limit is None)
+
+
+def _run(
+    checked: CheckedPolicy,
+    sizes: Sizes,
+    solution: Solution | None,
+    progress: Progress | None,
+    announce: Announce | None,
+) -> Estimate:
+    problem, seed, length = checked.problem, checks.whole("seed", sizes.seed), sizes.length
+    runs = run_count(problem, sizes.runs, length, sizes.warm_up)
+    if length is None and problem.cycles is None and (solution is not None or checked.is_wrapped):
+        length = max(_SHORT_DECISIONS // problem.decisions, _SHORT_CYCLES)
+    if announce:
+        pace = SimpleNamespace(seconds_per_state=checked.seconds_per_state)
+        asked = checked.policy if checked.is_ours else pace
+        announce(f"Simulating {runs:,} runs", simulation_seconds(asked, problem, runs, length, sizes.warm_up))
+    regret = None if solution is None else functools.partial(regrets, solution)
+    # The global generators get a stream of their own, so that they never repeat the policy's draws.
+    with _seeded(checked, generator(ACTING, seed).spawn(1)[0]):
+        asked = checked.policy
+        if not checked.is_ours:
+            asked = checked.episode(runs, generator(ACTING, seed), generator(SCORING, seed))
+        return simulate(asked, problem, seed, runs, length, sizes.warm_up, progress, regret)
+
+
+def _seeded(checked: CheckedPolicy, seeds: np.random.Generator) -> contextlib.AbstractContextManager[None]:
+    return contextlib.nullcontext() if checked.is_ours else seeded_globals(seeds)

@@ -1,71 +1,186 @@
-"""What a policy costs on a route."""
+"""What a policy costs on a route, and how far that is from the optimum."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vmi_baselines.bounds import best_bound, bound_method, bound_seconds
 from vmi_baselines.breakdown import Breakdown
-from vmi_baselines.solver.iteration import optimum
-from vmi_gym.errors import TooLargeError
+from vmi_baselines.scoring.effort import Announce, Progress, affordable_optimum
+from vmi_gym.exports import plain
 
 # The error of an exact score, relative to it, is well under this.
 _ACCURACY = 1e-8
+_KEYS = (
+    *("cost", "gap", "exact", "method", "gap_is_upper_limit", "fill_rates", "interval", "optimum", "bound"),
+    *("bound_method", "excess", "holding", "shortage", "penalty", "terminal", "depot_holding", "ordering"),
+    *("customer_holding", "customer_shortage", "clipped", "reason"),
+)
+
+
+class _FoundWhenRead:
+    """A field that may be given, and is otherwise found by `find` when it is read."""
+
+    def __init__(self, find: Callable[["Score"], float | None]) -> None:
+        self._find = find
+
+    def __get__(self, score: "Score | None", kind: Any = None) -> float | None:
+        if score is None:
+            return None
+        given = vars(score)["bound"]
+        return self._find(score) if given is None else given
+
+    def __set__(self, score: "Score", value: float | None) -> None:
+        vars(score)["bound"] = value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Score(Breakdown):
-    """A policy's cost under the problem's objective, and its parts.
+    """A policy's cost under the problem's objective, its parts, and its gap.
+
+    The optimum or the bound is found when the gap is first read, which `print` does and `repr` does not.
 
     Attributes:
-        exact: Whether the figures were computed, rather than simulated.
-        interval: If simulated, a 95% interval for the cost.
-        bound: If simulated, a lower bound on the optimum, where one is known: for the long-run cost.
-        run_costs: If simulated, the cost of each independent run. Their mean is `cost`.
+        problem: The route, the information and the objective.
+        customer_holding: Each customer's holding cost.
+        customer_shortage: Each customer's shortage cost.
+        penalty: The part paid on loads that return to the depot.
+        terminal: The part paid on the levels at the end of a finite horizon.
+        depot_holding: The part paid on the stock in the depot.
+        ordering: The part paid for placing orders.
+        fill_rates: Each customer's demand met ÷ demand, weighted over time as the cost is.
+        clipped: The share of decisions in which the policy asked for an infeasible drop or order.
+        cost_bounds: Two numbers that an exact cost is proved to lie between, if there is such a proof.
+        exact: Whether the figures were computed, and not estimated from runs.
+        interval: A 95% interval for the cost, unless it is exact.
+        bound: A lower bound on the optimum, where the optimum itself is not known. There is one only for the
+            long-run cost of a route without a depot.
+        run_costs: The cost of each independent run, unless the score is exact. Their mean is `cost`.
+        by_regret: Whether each run's cost is the optimum plus its regret. The parts and the fill rates are
+            then plain means, and the parts sum to `cost` only roughly.
+        reason: Why the score is not exact, unless that was asked for.
     """
 
     exact: bool = True
     interval: tuple[float, float] | None = None
-    bound: float | None = None
+    bound: _FoundWhenRead = _FoundWhenRead(lambda score: score._bound[0])
     run_costs: NDArray[np.float64] | None = None
-    # Bounds on the optimum that came with the policy, and spare solving again.
+    by_regret: bool = field(default=False, kw_only=True)
+    reason: str | None = field(default=None, kw_only=True)
+    # Bounds on the optimum that are known already, and whether to solve for it however long that takes.
     _known: tuple[float, float] | None = field(default=None, kw_only=True)
+    _patient: bool = field(default=False, kw_only=True)
 
-    @cached_property
+    @property
+    def method(self) -> str:
+        """How the cost was found: "exact", "simulated" or "regret"."""
+        return "exact" if self.exact else "regret" if self.by_regret else "simulated"
+
+    @property
+    def cost(self) -> float:
+        """The sum of the parts or, by regret, the optimum plus the mean regret."""
+        return float(np.mean(self.run_costs)) if self.by_regret else super().cost  # type: ignore[arg-type]
+
+    @property
     def optimum(self) -> float | None:
-        """The optimal cost, solved for when first asked. `None` if simulated, or if solving does not fit."""
-        if not self.exact:
-            return None
-        try:
-            lower, upper = self._known or (optimum(self.problem).lower, optimum(self.problem).upper)
-        except TooLargeError:
+        """The optimal cost. `None` if the score is simulated, or the route is too large to solve."""
+        if self._bracket is None:
             return None
         # Within the solver's bounds a policy cannot be told from optimal, and a gap would be noise.
+        lower, upper = self._bracket
         slack = _ACCURACY * upper + 1e-10
         return self.cost if lower - slack <= self.cost <= upper + slack else (lower + upper) / 2
 
     @property
+    def bound_method(self) -> str | None:
+        """Which bound `bound` is: "pooled" or "price"."""
+        return self._bound[1] if vars(self)["bound"] is None else None
+
+    @property
+    def gap_is_upper_limit(self) -> bool:
+        """Whether `gap` and `excess` are to `bound`, so that those to the optimum can only be smaller."""
+        return self.optimum is None and self.bound is not None
+
+    @property
     def excess(self) -> float | None:
-        """The cost less the optimum or, if simulated, less the bound."""
-        base = self.optimum if self.exact else self.bound
-        return None if base is None else self.cost - base
+        """The cost less the optimum, or else less the bound."""
+        return None if self._base is None else self.cost - self._base
 
     @property
     def gap(self) -> float | None:
-        """The cost ÷ the optimum − 1, or `None` if the optimum is 0.
+        """The cost ÷ the optimum − 1, or else ÷ the bound. `None` if that is 0 or there is neither."""
+        return None if self._base is None or self._base <= 1e-9 else self.cost / self._base - 1
 
-        A simulated gap is to the bound, and so an upper limit on the true gap.
+    def find_gap(self, progress: Progress | None = None, announce: Announce | None = None) -> float | None:
+        """Read `gap`, with word of the solve or the search for a bound that this may take.
+
+        Args:
+            progress: Called with the work done so far, and its total.
+            announce: Called before each stage with what it does, and its estimated seconds.
+
+        Returns:
+            The gap.
         """
-        base = self.optimum if self.exact else self.bound
-        return None if base is None or base <= 1e-9 else self.cost / base - 1
+        held = vars(self)
+        if "_bracket" not in held:
+            held["_bracket"] = self._find_bracket(progress, announce)
+        if "_bound" not in held and held["bound"] is None:
+            held["_bound"] = self._find_bound(progress, announce)
+        return self.gap
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the figures in plain values, under the keys of `vmi-gym score --json`."""
+        return {key: plain(getattr(self, key)) for key in _KEYS}
+
+    @property
+    def _base(self) -> float | None:
+        return self.bound if self.optimum is None else self.optimum
+
+    @cached_property
+    def _bracket(self) -> tuple[float, float] | None:
+        return self._find_bracket()
+
+    @cached_property
+    def _bound(self) -> tuple[float | None, str | None]:
+        return self._find_bound()
+
+    def _find_bracket(self, progress: Any = None, announce: Any = None) -> tuple[float, float] | None:
+        if self._known is not None or not self.exact:
+            return self._known
+        solution = affordable_optimum(self.problem, progress, announce, self._patient)
+        return None if solution is None else (solution.lower, solution.upper)
+
+    def _find_bound(self, progress: Any = None, announce: Any = None) -> tuple[float | None, str | None]:
+        if self._bracket is not None:
+            return None, None
+        if announce and (method := bound_method(self.problem)):
+            announce(f"Finding the {method} bound", bound_seconds(self.problem))
+        found = best_bound(self.problem, progress=progress)
+        return (None, None) if found is None else (found.cost, found.method)
 
     def __repr__(self) -> str:
-        how = (
-            "exact" if self.interval is None else "simulated, 95% in {:.4f} to {:.4f}".format(*self.interval)
-        )
-        gap = "" if self.gap is None else f", gap {self.gap:.2%}"
-        gap += " to the bound (an upper limit on the true gap)" * (bool(gap) and not self.exact)
-        fill = f"fill rates {self.fill_rates.min():.1%} to {self.fill_rates.max():.1%}"
-        clipped = f", {self.clipped:.2%} of drops clipped" * (self.clipped > 1e-9)
-        return f"Score({self.problem.objective} {self.cost:.6f} ({how}){gap}, {fill}{clipped})"
+        held = vars(self)
+        bracket = held.get("_bracket", self._known)
+        bounded = "_bound" in held or (held["bound"] is not None and not self.exact)
+        return self._described(with_gap=bracket is not None or bounded)
+
+    def __str__(self) -> str:
+        return self._described(with_gap=True)
+
+    def _described(self, with_gap: bool) -> str:
+        how = "by regret" if self.by_regret else self.method
+        if self.interval is not None:
+            how += ", 95% in {:.4f} to {:.4f}".format(*self.interval)
+        said = [f"{self.problem.objective} {self.cost:.6f} ({how})"]
+        if with_gap and self.gap is not None:
+            name = " ".join(filter(None, (self.bound_method, "bound")))
+            limit = f" to the {name} (an upper limit on the true gap)" * self.gap_is_upper_limit
+            said.append(f"gap {self.gap:.2%}{limit}")
+        said.append(f"fill rates {self.fill_rates.min():.1%} to {self.fill_rates.max():.1%}")
+        if self.clipped > 1e-9:
+            said.append(f"{self.clipped:.2%} of drops clipped")
+        return f"Score({', '.join(said)})"

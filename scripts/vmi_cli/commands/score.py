@@ -2,24 +2,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from vmi_cli.options import (
-    Cycles,
-    Discount,
-    Information,
-    Json,
-    PolicyOption,
-    RouteArgument,
-    Seed,
-)
-from vmi_cli.terminal import percent, progress_bar, report, table
+from vmi_cli.options import Cases, Cycles, Discount, Information, Json, PolicyOption, RouteArgument, Seed
+from vmi_cli.routes import open_route
+from vmi_cli.terminal import percent, report, table
 
 if TYPE_CHECKING:
-    from vmi_baselines.scoring.score import Score
-
-_KEYS = (
-    *("cost", "gap", "exact", "fill_rates", "interval", "bound", "optimum", "excess"),
-    *("holding", "shortage", "penalty", "terminal", "clipped"),
-)
+    from vmi_baselines import Score
 
 
 def command(
@@ -30,7 +18,10 @@ def command(
     discount: Discount = None,
     exact: Annotated[
         bool | None,
-        typer.Option("--exact/--simulate", help="Insist on one of the two. By default, exact if that fits."),
+        typer.Option(
+            "--exact/--simulate",
+            help="Insist on one of the two. By default, exact if that fits in memory and in ten minutes.",
+        ),
     ] = None,
     seed: Seed = 0,
     runs: Annotated[int | None, typer.Option(help="If simulated: the number of independent runs.")] = None,
@@ -38,37 +29,33 @@ def command(
         int | None, typer.Option(help="If simulated: the cycles to average in each run.")
     ] = None,
     warm_up: Annotated[int | None, typer.Option(help="If simulated: the cycles before those.")] = None,
+    cases: Cases = None,
     as_json: Json = False,
 ) -> None:
     """Find what a policy costs on a route, and how far that is from the optimum.
 
-    A route that is too large to score exactly is simulated. Its gap is then to a lower bound on the optimum,
-    and so an upper limit on the true gap.
+    A route that is too large to score exactly is simulated. Where the optimum is not known, the gap is to a
+    lower bound on it, and so an upper limit on the true gap.
     """
     from vmi_baselines.problem import Problem
-    from vmi_baselines.scoring.methods import score
+    from vmi_baselines.simulation.estimate import run_count
     from vmi_cli.policies import named_policy
-    from vmi_gym import Route
+    from vmi_cli.scores import cost_lines, scored
 
-    problem = Problem(Route.load(route), information, cycles, discount)
-    with progress_bar("Scoring") as update:
-        found = score(
-            named_policy(policy, problem),
-            problem.route,
-            information=information,
-            cycles=cycles,
-            discount=discount,
-            exact=exact,
-            seed=seed,
-            runs=runs,
-            length=length,
-            warm_up=warm_up,
-            progress=lambda done, total: update(done, total, f"cycle {done:,} of {total:,}"),
-        )
-        result = {key: getattr(found, key) for key in _KEYS}
-    lines = [f"{policy} on {route}: {problem}", *_cost_lines(found)]
-    parts = f"Holding {found.holding:.4f}, shortage {found.shortage:.4f}, penalty {found.penalty:.4f}"
-    lines.append(parts + (f", terminal {found.terminal:.4f}" if cycles else ""))
+    problem = Problem(open_route(route, cases), information, cycles, discount)
+    if exact is False:
+        run_count(problem, runs, length, warm_up)
+    found = scored(
+        named_policy(policy, problem),
+        problem,
+        "fewer --runs are quicker" if cycles else "a shorter --length or fewer --runs are quicker",
+        exact=exact,
+        seed=seed,
+        runs=runs,
+        length=length,
+        warm_up=warm_up,
+    )
+    lines = [f"{policy} on {route}: {problem}", *cost_lines(found, cases), _parts(found)]
     if found.clipped > 1e-9:
         lines.append(f"{percent(found.clipped)} of its drops were infeasible, and clipped")
     rows = zip(
@@ -76,7 +63,7 @@ def command(
     )
     report(
         as_json,
-        result,
+        found.to_dict(),
         *lines,
         table(
             ["Customer", "Holding", "Shortage", "Fill rate"],
@@ -85,14 +72,10 @@ def command(
     )
 
 
-def _cost_lines(found: "Score") -> list[str]:
-    objective = found.problem.objective
-    if found.interval is None:
-        best = "too large to solve for" if found.optimum is None else f"{found.optimum:.6f}"
-        return [f"Exact {objective}: {found.cost:.6f}; optimum {best}; gap {percent(found.gap)}"]
-    low, high = found.interval
-    cost = f"Simulated {objective}: {found.cost:.4f} (95% interval {low:.4f} to {high:.4f})"
-    if found.bound is None:
-        return [cost, "No gap: the lower bound holds only for the cost per cycle"]
-    gap = "" if found.gap is None else f"; gap to it {percent(found.gap)}, an upper limit on the true gap"
-    return [cost, f"Lower bound on the optimum {found.bound:.4f}{gap}"]
+def _parts(found: "Score") -> str:
+    parts = {"Holding": found.holding, "shortage": found.shortage, "penalty": found.penalty}
+    if found.problem.route.depot:
+        parts |= {"depot holding": found.depot_holding, "ordering": found.ordering}
+    if found.problem.cycles:
+        parts["terminal"] = found.terminal
+    return ", ".join(f"{name} {cost:.4f}" for name, cost in parts.items())

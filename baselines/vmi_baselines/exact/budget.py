@@ -17,6 +17,12 @@ Announce = Callable[[str, float], Any]
 OVERRUN = 2
 
 
+def rough(number: float) -> str:
+    """An estimate, to two digits."""
+    rounded = float(f"{number:.2g}")
+    return f"{rounded:,.0f}" if 10 <= rounded < 1e15 else f"{rounded:g}"
+
+
 class Budget:
     """The work of scoring one policy exactly.
 
@@ -61,6 +67,6 @@ class Budget:
 
     def refusal(self, doing: str, seconds: float) -> TooLargeError:
         return TooLargeError(
-            f"{doing.lower()} would take about {seconds:.3g} seconds, and {self.limit:.3g} are allowed: "
+            f"{doing.lower()} would take about {rough(seconds)} seconds, and {self.limit:g} are allowed: "
             "simulate the policy"
         )

@@ -103,17 +103,16 @@ class Chain:
         def ask(thread: int, task: int) -> Moves:
             return self._deciders[thread].moves(layer.keys(batches[task]), stop)
 
-        links, slots = [], following.slots
+        links, slots, terms = [], following.slots, following.terms
         for sources, moves in zip(batches, share_out(ask, len(batches), threads), strict=True):
             links.append(
                 Links(sources[moves.rows], following.enter(moves.keys), moves._replace(rows=None, keys=None))
             )
-        slots = following.slots - slots
         grown = Size(
             sum(map(len, batches)) * (stop is not None),
             sum(len(each.sources) for each in links),
-            slots,
-            slots * following.stage.terms,
+            following.slots - slots,
+            following.terms - terms,
             len(batches),
         )
         self.size = Size(*np.add(self.size, grown).tolist())

@@ -32,7 +32,7 @@ class DensePass:
 
     def __init__(self, policy: Any, problem: Problem) -> None:
         self._policy, self._problem, route = policy, problem, problem.route
-        count = float(min(route.states, 2**1000))
+        count = float(min(route.states, 2**200))
         tabled = isinstance(policy, TablePolicy | HorizonPolicy)
         self._asking = 0.0 if tabled else seconds_per_state(policy, route) + _LISTING
         # The work grows with the demand's range, and with the levels that fall at each stop.

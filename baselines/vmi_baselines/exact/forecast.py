@@ -27,8 +27,8 @@ def forecast(policy: Any, route: Route, stages: list[Stage], cycles: int | None)
     affordable = _SECONDS / (_CYCLES * route.layout.decisions * seconds_per_state(policy, route))
     walkers = int(np.clip(affordable, _FEWEST, _MOST))
     keys = np.repeat(packing.keys(route.layout.start()[None]), walkers)
-    # Each stage's rows, the states in them, and the moves from a state.
-    met: list[list[Keys]] = [[] for _ in stages]
+    # For each stage, the states before and after its demand, and the mean number of moves from a state.
+    met: list[list[tuple[Keys, Keys]]] = [[] for _ in stages]
     branching = np.zeros(len(stages))
     decider = Decider(policy, route, cycles)
     for cycle in range(length):
@@ -41,17 +41,18 @@ def forecast(policy: Any, route: Route, stages: list[Stage], cycles: int | None)
             if len(moves.chances):
                 counts = np.bincount(moves.rows)
                 keys = keys[np.cumsum(counts) - 1 - generator.integers(counts)]
-            keys = _lowered(keys, stages[following], generator.random(walkers) ** skew)
+            entered, keys = keys, _lowered(keys, stages[following], generator.random(walkers) ** skew)
             if cycle >= min(_WARM_UP, length - 1):
-                met[following].append(keys)
+                met[following].append((entered, keys))
 
     size = np.zeros(len(Size._fields))
     for stage, samples, moves_each in zip(stages, met, branching, strict=True):
-        keys = np.concatenate(samples)
-        levels = keys >> stage.shift & stage.mask
-        rows = _count(keys - (levels << stage.shift), packing)
-        states, slots = rows * (1 + np.ptp(levels)), rows * stage.levels
-        size += Size(states * (stage.stop is not None), states * moves_each, slots, slots * stage.terms, 1)
+        entered, keys = np.concatenate(samples, axis=1)
+        before, after = (each >> stage.shift & stage.mask for each in (entered, keys))
+        rows = _count(keys - (after << stage.shift), packing)
+        states = rows * len(np.unique(after))
+        terms = min(_count(entered, packing), states) * np.minimum(before, len(stage.chances)).mean()
+        size += Size(states * (stage.stop is not None), states * moves_each, rows * stage.levels, terms, 1)
     return Size(*size.tolist())
 
 

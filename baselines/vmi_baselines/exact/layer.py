@@ -27,10 +27,11 @@ class Layer:
 
     Attributes:
         waiting: Slots that were reached and that nobody has followed yet.
+        terms: The products that the demand takes in one sweep.
     """
 
     def __init__(self, stage: Stage) -> None:
-        self.stage, self._rows = stage, 0
+        self.stage, self._rows, self.terms = stage, 0, 0
         self._row_keys, self._marks = np.empty(0, np.int64), np.empty(0, np.int8)
         self._table = np.empty(0, np.int32)
         self.waiting: list[Slots] = []
@@ -47,7 +48,7 @@ class Layer:
             part = keys[first : first + size]
             self._make_room(self._rows + len(part))
             new = np.empty(len(part) * stage.levels, np.int32)
-            self._rows, count = _enter(
+            self._rows, count, terms = _enter(
                 (self._table, self._row_keys, self._marks),
                 self._rows,
                 (stage.shift, stage.mask, stage.chances, stage.empties),
@@ -56,6 +57,7 @@ class Layer:
                 slots[first:],
                 new,
             )
+            self.terms += terms
             if count:
                 self.waiting.append(new[:count].copy())
         return slots
@@ -117,11 +119,11 @@ def _rehash(table: Any, row_keys: Any, rows: int) -> None:
 @kernel
 def _enter(
     held: Any, rows: int, stage: Any, before_demand: bool, keys: Any, slots: Any, new: Any
-) -> tuple[int, int]:
-    """Write each key's slot, and list the slots that are newly reached. Return the rows and their number."""
+) -> tuple[int, int, int]:
+    """Write each key's slot, and list the new ones. Return the numbers of rows, new slots and new terms."""
     table, row_keys, marks = held
     shift, mask, chances, empties = stage
-    count = 0
+    count = terms = 0
     for k in range(len(keys)):
         level = keys[k] >> shift & mask
         row_key = keys[k] - (level << shift)
@@ -134,6 +136,7 @@ def _enter(
         if marks[first + level] & _ENTERED and before_demand:
             continue
         marks[first + level] |= _ENTERED if before_demand else 0
+        terms += min(level, len(chances))
         for left in range(level + 1):
             if not before_demand:
                 possible = left == level
@@ -145,7 +148,7 @@ def _enter(
                 marks[first + left] |= _REACHED
                 new[count] = first + left
                 count += 1
-    return rows, count
+    return rows, count, terms
 
 
 @kernel

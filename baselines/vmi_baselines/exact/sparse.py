@@ -11,7 +11,7 @@ import numpy as np
 
 from vmi_baselines.breakdown import Breakdown
 from vmi_baselines.exact.asking import allows_threads, seconds_per_state
-from vmi_baselines.exact.budget import OVERRUN, Budget
+from vmi_baselines.exact.budget import OVERRUN, Budget, rough
 from vmi_baselines.exact.chain import Chain, Size
 from vmi_baselines.exact.forecast import forecast
 from vmi_baselines.exact.long_run import Certificate, Distribution, usual_sweeps
@@ -120,11 +120,9 @@ class SparsePass:
         return float(np.dot(self._finding, size)) + self._sweeps * _sweep_seconds(size)
 
     def _require(self, size: Size, seconds: float, allowed: float) -> None:
-        reach = f"the policy reaches some {size.asked:.0e} states or more".replace("e+0", "e").replace(
-            "e+", "e"
-        )
+        reach = f"the policy reaches some {rough(size.asked)} states or more"
         if seconds > allowed or size.slots > _MOST_SLOTS:
-            raise TooManyStates(f"{reach}, which would take about {seconds:.3g} seconds")
+            raise TooManyStates(f"{reach}, which would take about {rough(seconds)} seconds")
         # The iterations hold some twenty numbers for each slot of one stage.
         needed = size.moves * (24 + 8 * is_randomised(self._policy)) + size.slots * (
             12 + 160 / len(self._stages)

@@ -79,11 +79,6 @@ class Stage:
     def levels(self) -> int:
         return len(self.empties)
 
-    @property
-    def terms(self) -> float:
-        """About how many products the demand takes for each slot of a row."""
-        return len(self.chances) / 4
-
 
 def cycle_stages(problem: Problem) -> list[Stage]:
     """The stages of a cycle, from the one with its first decision."""

@@ -85,9 +85,13 @@ def simulate(
 
     Args:
         policy: Anything that `actor` takes. A function may keep a memory of its own: see `Runs`.
+        problem: The route, information and objective.
         seed: Of the demand, and of a randomised policy's draws.
         runs: The number of independent runs: 64, or up to 1,024 if each is short.
-        problem, length, warm_up, progress, regret: As for `estimate`.
+        length: As for `estimate`.
+        warm_up: As for `estimate`.
+        progress: As for `estimate`.
+        regret: As for `estimate`.
 
     Returns:
         The cost by parts and by run.
@@ -135,14 +139,7 @@ def estimate(
 def run_count(
     problem: Problem, runs: int | None = None, length: int | None = None, warm_up: int | None = None
 ) -> int:
-    """Check a simulation's sizes, and that it fits in memory.
-
-    Args:
-        problem, runs, length, warm_up: As for `simulate`.
-
-    Returns:
-        `runs`, or the usual number for this problem if it is `None`.
-    """
+    """Return `runs` or the usual number for `problem`, after checking it, `length` and `warm_up`."""
     runs = _sizes(problem, runs, length, warm_up).runs
     require_memory(
         200 * runs * problem.route.stops, f"simulating {runs:,} runs of this route", "use fewer runs"
@@ -157,13 +154,9 @@ def simulation_seconds(
     length: int | None = None,
     warm_up: int | None = None,
 ) -> float:
-    """Say roughly how long `simulate` takes on two cores, if the runs do not drift.
+    """Return the rough seconds that `simulate` takes with these arguments, on two cores and without drift.
 
-    Args:
-        policy, problem, runs, length, warm_up: As for `simulate`, which refuses the same wrong ones.
-
-    Returns:
-        Seconds, from the route and the policy's `seconds_per_state`. Nothing is timed.
+    They follow from the route and the policy's `seconds_per_state`. Nothing is timed.
     """
     sizes, layout = _sizes(problem, runs, length, warm_up), problem.route.layout
     each = seconds_per_state(policy, problem.route) + _RUN + _COLUMN * (layout.width + layout.actions)

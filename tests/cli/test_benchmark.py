@@ -1,6 +1,5 @@
 import csv
 import errno
-import hashlib
 import json
 import re
 import sys
@@ -15,12 +14,8 @@ from vmi_baselines.scoring.difference import paired_difference
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.solver.iteration import solve
 from vmi_cli.benchmarking import pictures
-from vmi_cli.benchmarking.run_files import read_run_file
-from vmi_cli.benchmarking.suites import SUITES
-from vmi_gym import Customer, Empirical, InputError, Route
-from vmi_gym.route_file import route_to_dict
+from vmi_gym import Customer, Empirical, Route
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "run-format-1.json"
 SMALL = Route.uniform(customers=2, truck=3, storage=3, mean=1.5, holding=1, shortage=4, penalty=1)
 METHOD = """
 from pathlib import Path
@@ -283,26 +278,31 @@ def test_bad_input_is_refused_before_any_run(benchmark, arguments, message):
     assert message in ran.err
 
 
-def test_a_stored_run_still_opens(tmp_path):
-    settings, result = read_run_file(SAMPLE)
-    assert (settings["policy"], result.cost) == (
-        "base-stock",
-        pytest.approx(score("base-stock", "mixed").cost),
-    )
-    resaved = tmp_path / "run.json"
-    resaved.write_text(SAMPLE.read_text(), encoding="utf-16", newline="\r\n")
-    assert read_run_file(resaved) == (settings, result)
-    resaved.write_text(SAMPLE.read_text().replace('"format": 1', '"format": 2', 1))
-    with pytest.raises(InputError, match="upgrade vmi-gym"):
-        read_run_file(resaved)
+def test_a_users_file_with_a_pictures_name_is_kept(benchmark):
+    Path("out").mkdir()
+    Path("out/curves.png").write_text("my notes")
+    ran = benchmark("mixed", *MINE)
+    assert (ran.code, calls(), Path("out/curves.png").read_text()) == (2, [], "my notes")
+    assert benchmark("mixed", *MINE, "--overwrite").code == 0
 
 
-def test_version_1_of_the_standard_suite_is_fixed_and_simple_rules_do_poorly_on_it():
-    """A change to one of these routes needs a new version of the suite."""
-    suite = SUITES["standard"]
-    routes = suite.load()
-    content = json.dumps({name: route_to_dict(route) for name, route in routes.items()}, sort_keys=True)
-    assert (suite.version, hashlib.sha256(content.encode()).hexdigest()[:12]) == (1, "e8f331166471")
-    for route in routes.values():
-        assert score("base-stock", route).gap > 0.04
-        assert score("single-cycle", route).gap > 0.01
+def test_long_work_is_announced_and_each_run_is_named(benchmark, monkeypatch):
+    assert benchmark("mixed", *MINE[2:]).err == ""
+    monkeypatch.setattr("vmi_benchmark.durations._ANY_RUN", 600)
+    said = benchmark("mixed", *MINE, "--fresh").err
+    assert "Doing 1 built-in run will take about 10 minutes; --baseline NAME" in said
+    assert "Run 1 of 2: mine:make on mixed, seed 0\n" in said
+
+
+def test_in_cases_the_output_says_so(benchmark):
+    assert "Counted in cases of 2" in benchmark("mixed", *MINE[2:], "--cases", 2).out
+
+
+def test_each_suite_prints_its_own_measure(benchmark, drawn, monkeypatch):
+    monkeypatch.setattr("vmi_benchmark.trials.hidden.TEST_MEANS", [(1, 2, 3, 2), (3, 3, 1, 1)])
+    text = benchmark("scarce", "--route", "default", *MINE[2:]).out
+    assert re.search(r"(?s)exact gaps.*13\.01%.*Regret over the 20,480 steps.*knows the demand\) +1\d", text)
+    assert "over 2 test episodes of 100 cycles" in benchmark("hidden", *MINE[2:]).out
+    text = benchmark("long", "--route", "long-12", *MINE[2:], "--baseline", "fill-up").out
+    assert "the pooled bound" in text
+    assert "Above the best baseline" in text

@@ -1,1 +1,1 @@
-"""The `benchmark` command's parts: entrants → plan → workers → run files → summary → tables and plots."""
+"""How the `benchmark` command shows its results: as tables and as pictures."""

@@ -11,16 +11,38 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-from vmi_cli.benchmarking.summary import Overall, Row, overall
+from vmi_benchmark import Benchmark
+from vmi_benchmark.summary import Overall, Row, overall
 from vmi_cli.benchmarking.tables import gap_text
 from vmi_cli.plots import COLOURS, MARKERS, figure
+from vmi_gym.outputs import remove_own, require_replaceable
 
 Rows = Mapping[str, Sequence[Row]]
+
+PICTURES = ("gaps", "curves")
 
 _ACROSS = 3
 _BASELINE = "#666666"
 # Gaps span four powers of ten and can be 0, so their scale is logarithmic above this gap and linear below.
 _LINEAR = 1e-4
+
+
+def draw_pictures(found: Benchmark, overwrite: bool) -> list[Path]:
+    """Draw those that have something to show beside the benchmark's JSON file, and return their paths."""
+    rows, record = found.by_route, found.files[0]
+    drawn = []
+    for name, draw, wanted in zip(
+        PICTURES, (draw_gaps, draw_curves), (bool(rows), any(map(has_curves, rows.values()))), strict=True
+    ):
+        path = record.with_name(f"{record.stem.replace('results', name)}.png")
+        if wanted:
+            require_replaceable(path, "picture", overwrite)
+            draw(path, rows)
+            drawn.append(path)
+        else:
+            # One left from before would not match the tables.
+            remove_own(path, "picture")
+    return drawn
 
 
 def draw_gaps(path: Path, rows: Rows) -> None:
@@ -107,7 +129,9 @@ def _fitted(name: str) -> str:
 
 
 def _gap_label(row: Row) -> str:
-    return "Gap to the optimum" if row.exact else "Gap to the bound (an upper limit)"
+    if row.runs[0].suite.trial == "hidden":
+        return "Regret ÷ optimal cost"
+    return "Gap to the bound (an upper limit)" if row.gap_is_upper_limit else "Gap to the optimum"
 
 
 def _percent_ticks(axis: Axis) -> None:

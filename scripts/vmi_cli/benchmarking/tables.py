@@ -4,30 +4,37 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from vmi_cli.benchmarking.measuring import Unfinished
-from vmi_cli.benchmarking.plan import Run
-from vmi_cli.benchmarking.suites import Suite
-from vmi_cli.benchmarking.summary import Row, comparable_routes, overall
+from vmi_benchmark import Benchmark, Suite
+from vmi_benchmark.run import Run, Unfinished
+from vmi_benchmark.summary import Row, best_baseline, comparable_routes, overall
+from vmi_benchmark.trials import hidden, scarce
 from vmi_cli.terminal import percent, table
 from vmi_gym.memory import large_number
+
+Rows = Mapping[str, Sequence[Row]]
 
 # With more customers, only the lowest and the highest fill rate fit on a line.
 _LISTED_RATES = 6
 
 
-def printed(
-    suite: Suite, rows: Mapping[str, Sequence[Row]], unfinished: Mapping[Run, Unfinished]
-) -> Iterator[Any]:
+def printed(found: Benchmark) -> Iterator[Any]:
     """Routes with true gaps share one table if there are several. Any other route has its own."""
-    shared = {route: rows[route] for route in comparable_routes(rows)}
-    if len(shared) < 2:
+    suite, rows = found.suite, found.by_route
+    comparable = {route: rows[route] for route in comparable_routes(rows)}
+    shared = comparable if len(comparable) > 1 or suite.trial == "scarce" else {}
+    if suite.bounds:
         shared = {}
-    else:
+        yield f"{suite}: gaps to the bounds that are fixed with the suite."
+    if shared:
         yield from _across_routes(suite, shared)
-    for route, found in rows.items():
-        if route not in shared:
-            yield from (_exact if found[0].exact else _simulated)(found)
-    yield from _remarks([row for found in rows.values() for row in found], unfinished)
+    for route, own in rows.items():
+        if suite.trial == "hidden":
+            yield from _hidden(suite, own)
+        elif route not in shared:
+            yield from (_exact if own[0].runs[0].exact else _simulated)(own)
+    if len(comparable) > 1:
+        yield from _overall(comparable)
+    yield from _remarks([row for own in rows.values() for row in own], found.unfinished)
 
 
 def _heading(row: Row) -> str:
@@ -35,25 +42,25 @@ def _heading(row: Row) -> str:
     return f"{row.route}: {route}; {large_number(route.states)} states"
 
 
-def _gap_digits(gap: float | None) -> int:
+def gap_digits(gap: float | None) -> int:
     """The best agents are within a few hundredths of a percent, where two places do not tell them apart."""
     return 3 if gap and 5e-6 <= gap < 1e-3 else 2
 
 
 def gap_text(gap: float | None) -> str:
-    return percent(gap, _gap_digits(gap))
+    return percent(gap, gap_digits(gap))
 
 
-def _gap(row: Row, between: str = " ") -> str:
-    gap = row.mean("gap")
-    spread = "" if row.spread is None else f"{between}±{100 * row.spread:.{_gap_digits(gap)}f}"
-    partial = f"{between}({len(row.runs)} of {row.planned})" * (len(row.runs) < row.planned)
-    return gap_text(gap) + spread + partial
+def _share(row: Row, field: str = "gap") -> str:
+    """A gap or a regret, with its spread over the seeds."""
+    mean, spread = row.mean(field), row.spread(field)
+    partial = f" ({len(row.runs)} of {row.planned})" * (len(row.runs) < row.planned)
+    return gap_text(mean) + ("" if spread is None else f" ±{100 * spread:.{gap_digits(mean)}f}") + partial
 
 
 def _spread_note(rows: Sequence[Row]) -> str:
-    seeds = max(row.planned for row in rows)
-    return f"\nA gap with ± is the mean and standard deviation over {seeds} seeds." * (seeds > 1)
+    seeds = max((row.planned for row in rows), default=1)
+    return f"\nA figure with ± is the mean and standard deviation over {seeds} seeds." * (seeds > 1)
 
 
 def _fill_rates(row: Row, listed: int) -> str:
@@ -74,7 +81,13 @@ def _exact(rows: Sequence[Row]) -> Iterator[Any]:
     yield table(
         ["Policy", "Cost", "Gap", "Fill rates, %", "Seconds"],
         (
-            (row.label, f"{row.mean('cost'):,.4f}", _gap(row), _fill_rates(row, _LISTED_RATES), _seconds(row))
+            (
+                row.label,
+                f"{row.mean('cost'):,.4f}",
+                _share(row),
+                _fill_rates(row, _LISTED_RATES),
+                _seconds(row),
+            )
             for row in rows
         ),
     )
@@ -87,52 +100,90 @@ def _simulated(rows: Sequence[Row]) -> Iterator[Any]:
         low, high = interval
         return f"{(low + high) / 2:,.{digits}f} ±{(high - low) / 2:,.{digits}f}"
 
-    best = rows[0]
-    digits = max(0, 5 - len(f"{best.mean('cost'):.0f}"))
-    yield _heading(best)
-    yield (
-        "Simulated long-run cost per cycle with 95% intervals, on the same demand for all.\n"
-        f"The optimum is at least {best.mean('bound'):,.{digits}f}, the price bound.\n"
-        "Each gap is to that bound, and so an upper limit on the true gap." + _spread_note(rows)
+    def above(row: Row) -> str:
+        difference = None if row is mark else row.difference(mark)
+        return "" if difference is None else with_margin(difference.interval)
+
+    first, fixed = rows[0].results[0], bool(rows[0].runs[0].suite.bounds)
+    baseline = best_baseline(rows) if fixed else None
+    mark, digits = baseline or rows[0], max(0, 5 - len(f"{first.cost:.0f}"))
+    yield _heading(rows[0])
+    yield "Simulated long-run cost per cycle with 95% intervals, on the same demand for all." + _spread_note(
+        rows
     )
-    made = table(
-        ["Policy", "Cost", "Above the\nbest, paired", "Gap\nat most", "Fill\nrates, %", "Seconds"],
+    if first.bound is None:
+        yield "No lower bound on the optimum is known for this route, so there is no gap."
+    else:
+        yield (
+            f"The optimum is at least {first.bound:,.{digits}f}, the {first.bound_method} bound.\n"
+            "Each gap is to that bound, and so an upper limit on the true gap."
+        )
+    yield table(
+        [
+            "Policy",
+            "Cost",
+            f"Above the best{' baseline' * bool(baseline)}, paired",
+            "Gap at most",
+            "Fill rates, %",
+            "Seconds",
+        ],
         (
             (
                 row.label,
                 with_margin(row.mean("interval")),
-                "" if row is best else with_margin(row.difference(best).interval),
-                _gap(row),
+                above(row),
+                _share(row),
                 _fill_rates(row, 1),
                 _seconds(row),
             )
             for row in rows
         ),
     )
-    made.collapse_padding = True
-    yield made
 
 
-def _across_routes(suite: Suite, rows: Mapping[str, Sequence[Row]]) -> Iterator[Any]:
-    every, ranked = [row for found in rows.values() for row in found], overall(rows)
-    cells: dict[str, dict[str, str]] = {each.label: {} for each in ranked}
-    for row in every:
-        cells.setdefault(row.label, {})[row.route] = _gap(row, "\n")
-    optima = {route: f"{found[0].mean('optimum'):,.4f}" for route, found in rows.items()}
-    yield f"{suite}: exact gaps to the optimum." + _spread_note(every)
-    made = table(
-        ["Policy", *rows],
+def _hidden(suite: Suite, rows: Sequence[Row]) -> Iterator[Any]:
+    episodes = len(rows[0].mean("run_costs"))
+    yield (
+        f"{suite}: regret ÷ optimal cost, over {episodes} test episodes of {hidden.CYCLES} cycles."
+        + _spread_note(rows)
+    )
+    yield table(
+        ["Policy", "Regret", "95% interval over episodes", "Seconds of training"],
         (
-            [label, *(gaps.get(route, "") for route in rows)]
-            for label, gaps in ({"Optimal cost": optima} | cells).items()
-            if label != "optimal"
+            (
+                row.label,
+                _share(row, "regret"),
+                " to ".join(map(gap_text, row.mean("regret_interval"))),
+                _seconds(row),
+            )
+            for row in rows
         ),
     )
-    made.collapse_padding = True
-    yield made
-    yield f"Over all {len(rows)} routes, for the policies that finished every run on each:"
+
+
+def _across_routes(suite: Suite, rows: Rows) -> Iterator[Any]:
+    every = [row for own in rows.values() for row in own if not (row.is_baseline and row.policy == "optimal")]
+
+    def lines(field: str) -> list[list[str]]:
+        cells: dict[str, dict[str, str]] = {each.label: {} for each in overall(rows)}
+        for row in every:
+            cells.setdefault(row.label, {})[row.route] = _share(row, field)
+        return [[label, *(own.get(route, "") for route in rows)] for label, own in cells.items() if own]
+
+    optima = ["Optimal cost", *(f"{own[0].mean('optimum'):,.4f}" for own in rows.values())]
+    yield f"{suite}: exact gaps to the optimum." + _spread_note(every)
+    yield table(["Policy", *rows], [optima, *lines("gap")])
+    if suite.trial == "scarce":
+        yield f"Regret over the {scarce.STEPS:,} steps of learning, as a share of the optimal cost:"
+        yield table(["Policy", *rows], lines("regret"))
+
+
+def _overall(rows: Rows) -> Iterator[Any]:
+    ranked = [each for each in overall(rows) if not (each.is_baseline and each.policy == "optimal")]
+    regrets = any(each.regret is not None for each in ranked)
+    yield f"Gaps over all {len(rows)} routes, for the policies that finished every run on each:"
     yield table(
-        ["Policy", "Interquartile\nmean", "95% interval", "Mean", "Worst"],
+        ["Policy", "Interquartile mean", "95% interval", "Mean", "Worst", *["Mean regret"] * regrets],
         (
             (
                 each.label,
@@ -140,17 +191,26 @@ def _across_routes(suite: Suite, rows: Mapping[str, Sequence[Row]]) -> Iterator[
                 " to ".join(map(gap_text, each.interval or ())),
                 gap_text(each.mean),
                 gap_text(each.worst),
+                *[gap_text(each.regret)] * regrets,
             )
             for each in ranked
-            if each.label != "optimal"
         ),
     )
 
 
 def _remarks(rows: Sequence[Row], unfinished: Mapping[Run, Unfinished]) -> Iterator[str]:
     if any(row.model_based for row in rows):
-        yield "Model-based: it learns with the route's demand distributions, not from play alone."
+        told = "demand distributions" if rows[0].runs[0].suite.trial == "route" else "capacities and costs"
+        yield f"Model-based: it learns with the route's {told}, not from play alone."
+    if any(row.knows_demand for row in rows):
+        yield "Knows the demand: it is given the true demand, as no method is, and is here for scale."
     for row in rows:
+        if row.runs[0].exact and not row.exact:
+            low, high = next(result.interval for result in row.results if result.interval)
+            yield (
+                f"{row.policy} on {row.route} has memory or samples, so its cost is only estimated, to "
+                f"within ±{(high - low) / 2:.2g}."
+            )
         if (clipped := row.mean("clipped")) > 1e-6:
             yield f"{row.policy} on {row.route}: {percent(clipped)} of drops were infeasible, and clipped."
         for text in sorted({text for result in row.results for text in result.warnings}):

@@ -1,14 +1,16 @@
+import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from vmi_cli.exports import require_writable, write_json
-from vmi_cli.options import Json
+from vmi_cli.options import Cases, Json, Overwrite
+from vmi_cli.routes import qualify_cases
 from vmi_cli.terminal import note, report
 
 _FAILED, _INTERRUPTED = 1, 130
-_MOST_WORKERS = 1024
+# The library's errors start with the name of an argument, which is here an option.
+_ARGUMENT = r"^(agent|algo|baseline|cases|route|scheduler|seeds|steps|workers) is"
 _WHAT, _HOW = "What to compare", "How to run"
 
 
@@ -17,14 +19,16 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="ROUTE_OR_SUITE",
-            help="Route files, built-in routes or the suite `standard`. Without any, the route `default`.",
+            help="A suite (standard, scarce, hidden, long or depot), or route files and built-in routes. "
+            "Without any, the route `default`.",
         ),
     ] = None,
     policy: Annotated[
         list[str] | None,
         typer.Option(
             metavar="MODULE:FUNCTION",
-            help="Your own method: a function from a route and a seed to a policy. May be repeated.",
+            help="Your own method: a function from a route and a seed to a policy. In scarce and hidden it "
+            "is given an environment in place of the route. May be repeated.",
             rich_help_panel=_WHAT,
         ),
     ] = None,
@@ -38,7 +42,8 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="Train this in place of the usual learners: ppo, value, dqn or a2c. May be repeated.",
+            help="Train this in place of the usual learners: ppo, value, dqn, a2c or plain-ppo. "
+            "May be repeated.",
             rich_help_panel=_WHAT,
         ),
     ] = None,
@@ -51,10 +56,17 @@ def command(
             metavar="NAME", help="Only this baseline, not all. May be repeated.", rich_help_panel=_WHAT
         ),
     ] = None,
+    route: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Only this route of the suite. May be repeated.", rich_help_panel=_WHAT
+        ),
+    ] = None,
+    cases: Cases = None,
     seeds: Annotated[
         int | None,
         typer.Option(
-            help="How many seeds, from 0 on: by default 1, and 5 for `standard`.", rich_help_panel=_WHAT
+            help="How many seeds, from 0 on: by default 1, or the suite's own.", rich_help_panel=_WHAT
         ),
     ] = None,
     steps: Annotated[
@@ -87,6 +99,7 @@ def command(
             metavar="FOLDER", help="Where to keep runs and results: by default runs/benchmark-NAME."
         ),
     ] = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Compare agents, heuristics and your own method with the optimum, on a route or a suite.
@@ -94,69 +107,50 @@ def command(
     Each run is stored as it ends, so the same command goes on where it was stopped. If a run fails, the rest
     are still done, and the exit code is 1.
     """
-    from vmi_cli.benchmarking.measuring import Result, Unfinished
-    from vmi_cli.benchmarking.pictures import draw_curves, draw_gaps, has_curves
-    from vmi_cli.benchmarking.plan import plan
-    from vmi_cli.benchmarking.records import benchmark_record, write_table
-    from vmi_cli.benchmarking.run_files import RunFolder, slug
-    from vmi_cli.benchmarking.running import carry_out, stored_results
-    from vmi_cli.benchmarking.suites import suite_of
-    from vmi_cli.benchmarking.summary import rows_by_route
+    from vmi_benchmark import run_benchmark
+    from vmi_benchmark.run_files import slug
+    from vmi_cli.benchmarking.pictures import PICTURES, draw_pictures
     from vmi_cli.benchmarking.tables import printed
-    from vmi_gym import InputError, checks
+    from vmi_cli.benchmarking.watching import watching
+    from vmi_gym import InputError
     from vmi_gym.files import expanded
+    from vmi_gym.outputs import require_replaceable
 
     if no_train and algo:
         raise InputError(f"--algo asks for {algo[0]}, but --no-train for no training: give one of the two")
-    if workers is not None and scheduler is not None:
-        raise InputError(
-            "--workers is for this machine, and a cluster has its own: leave it or --scheduler out"
-        )
-    if workers is not None:
-        checks.whole("--workers", workers, _MOST_WORKERS)
     names = names or ["default"]
-    suite = suite_of(names)
     out = expanded(out or Path("runs", "-".join(["benchmark", *map(slug, names[:4])])))
-    learners = dict.fromkeys(algo, suite.routes) if algo else suite.learners
-    runs = plan(
-        suite.load(),
-        functions=policy or [],
-        learners={} if no_train else learners,
-        agents=agent or [],
-        baselines=baseline or [],
-        steps=steps,
-        seeds=suite.seeds if seeds is None else seeds,
-        exact=exact,
-    )
-    folder = RunFolder(out)
-    for path in (out / "results.json", folder.path(runs[0])):
-        require_writable(path)
-
-    stored = {} if fresh else stored_results(runs, folder)
+    for name in PICTURES:
+        require_replaceable(out / f"{name}.png", "picture", overwrite)
+    if cases is not None:
+        qualify_cases(cases)
     try:
-        ended = carry_out([run for run in runs if run not in stored], folder, workers, scheduler) | stored
+        with watching(trains=not no_train) as progress:
+            found = run_benchmark(
+                names,
+                methods={name: name for name in policy or []},
+                train=algo or not no_train,
+                baselines=baseline or None,
+                agents=agent or [],
+                seeds=seeds,
+                steps=steps,
+                routes=route or None,
+                cases=cases,
+                exact=exact,
+                out=out,
+                fresh=fresh,
+                overwrite=overwrite,
+                workers=workers,
+                scheduler=scheduler,
+                progress=progress,
+                note=note,
+            )
+    except InputError as error:
+        raise type(error)(re.sub(_ARGUMENT, r"--\1 is", str(error))) from None
     except KeyboardInterrupt:
         note(f"Stopped. Finished runs are in {out}: repeat the command{' without --fresh' * fresh} to go on.")
         raise typer.Exit(_INTERRUPTED) from None
-    results = {run: each for run in runs if isinstance(each := ended[run], Result)}
-    unfinished = {run: each for run in runs if isinstance(each := ended[run], Unfinished)}
-
-    rows = rows_by_route(suite.routes, runs, results)
-    record = benchmark_record(suite, rows, unfinished, folder)
-    write_json(out / "results.json", record)
-    write_table(out / "results.csv", record["rows"])
-    write_table(out / "runs.csv", record["runs"])
-    written = ["results.json", "results.csv", "runs.csv"]
-    for name, draw, wanted in (
-        ("gaps.png", draw_gaps, bool(rows)),
-        ("curves.png", draw_curves, any(map(has_curves, rows.values()))),
-    ):
-        if wanted:
-            draw(out / name, rows)
-            written.append(name)
-        else:
-            # One left from before would not match the tables.
-            (out / name).unlink(missing_ok=True)
-    report(as_json, record, *printed(suite, rows, unfinished), f"In {out}: {', '.join(written)}")
-    if record["failed"]:
+    written = ", ".join(path.name for path in (*found.files, *draw_pictures(found, overwrite)))
+    report(as_json, found.to_dict(), *printed(found), f"In {out}: {written}")
+    if found.failed:
         raise typer.Exit(_FAILED)

@@ -7,12 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from vmi_baselines.problem import Problem
-from vmi_baselines.scoring.difference import Difference, paired_difference
-from vmi_baselines.scoring.score import Score
-from vmi_cli.benchmarking.aggregates import bootstrap_interval, interquartile_mean
-from vmi_cli.benchmarking.measuring import Result
-from vmi_cli.benchmarking.plan import Run
+from vmi_baselines import Difference
+from vmi_baselines.simulation.estimate import mean_interval
+from vmi_benchmark.aggregates import bootstrap_interval, interquartile_mean
+from vmi_benchmark.run import Result, Run
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +30,26 @@ class Row:
         return self.runs[0].entrant.name
 
     @property
+    def method(self) -> str:
+        """How the cost was found: "exact" only if it was for every seed."""
+        return next((result.method for result in self.results if result.method != "exact"), "exact")
+
+    @property
     def exact(self) -> bool:
-        return self.runs[0].exact
+        return self.method == "exact"
+
+    @property
+    def gap_is_upper_limit(self) -> bool:
+        return any(result.gap_is_upper_limit for result in self.results)
 
     @property
     def is_baseline(self) -> bool:
         return self.runs[0].entrant.kind == "baseline"
+
+    @property
+    def knows_demand(self) -> bool:
+        """Whether it was given the demand in a suite that keeps it from methods. It is there for scale."""
+        return self.is_baseline and self.runs[0].suite.trial != "route"
 
     @property
     def model_based(self) -> bool:
@@ -45,29 +57,30 @@ class Row:
 
     @property
     def label(self) -> str:
-        return self.policy + " (model-based)" * self.model_based
+        return self.policy + " (model-based)" * self.model_based + " (knows the demand)" * self.knows_demand
 
     @property
     def gaps(self) -> list[float]:
         """Empty where the optimum is 0."""
         return [result.gap for result in self.results if result.gap is not None]
 
-    @property
-    def spread(self) -> float | None:
-        """The sample standard deviation of the gap over seeds."""
-        return float(np.std(self.gaps, ddof=1)) if len(self.gaps) > 1 else None
-
     def mean(self, field: str) -> Any:
         values = [getattr(result, field) for result in self.results]
-        return None if None in values else np.mean(values, axis=0)
+        # Seeds whose policies were scored in different ways may have different numbers of runs.
+        alike = None not in values and len({np.shape(value) for value in values}) == 1
+        return np.mean(values, axis=0) if alike else None
 
-    def difference(self, other: "Row") -> Difference:
-        return paired_difference(self._score(), other._score())
+    def spread(self, field: str) -> float | None:
+        """The sample standard deviation over seeds."""
+        values = [getattr(result, field) for result in self.results]
+        return float(np.std(values, ddof=1)) if len(values) > 1 and None not in values else None
 
-    def _score(self) -> Score:
-        fields = ("customer_holding", "customer_shortage", "penalty", "fill_rates", "clipped", "run_costs")
-        means = {field: self.mean(field) for field in fields}
-        return Score(Problem(self.runs[0].route), terminal=0.0, exact=self.exact, **means)
+    def difference(self, other: "Row") -> Difference | None:
+        """This cost less the other, paired run by run on the same demand. An exact cost needs no pairing."""
+        own, others = self.mean("run_costs"), other.mean("cost" if other.exact else "run_costs")
+        if own is None or others is None or np.shape(others) not in ((), own.shape):
+            return None
+        return Difference(float(self.mean("cost") - other.mean("cost")), mean_interval(own - others))
 
 
 @dataclass(frozen=True)
@@ -82,6 +95,7 @@ class Overall:
     interval: tuple[float, float] | None
     mean: float
     worst: float
+    regret: float | None
 
 
 def rows_by_route(
@@ -100,12 +114,23 @@ def rows_by_route(
 
 def _rank(row: Row) -> tuple[bool, float]:
     # Another policy can tie with the optimum to within rounding.
-    return not (row.exact and row.policy == "optimal"), row.mean("cost")
+    first = row.exact and row.is_baseline and row.policy == "optimal"
+    return not first, row.mean("regret" if row.runs[0].suite.trial == "hidden" else "cost")
+
+
+def best_baseline(rows: Sequence[Row]) -> Row | None:
+    """The cheapest baseline among a route's rows."""
+    return next((row for row in rows if row.is_baseline), None)
 
 
 def comparable_routes(rows: Mapping[str, Sequence[Row]]) -> list[str]:
-    """The routes with true gaps. An upper limit on a gap does not belong in a mean of gaps."""
-    return [route for route, found in rows.items() if found[0].exact and found[0].gaps]
+    """The routes whose gaps belong in a mean: true gaps, or gaps to a bound that is fixed with the suite."""
+    return [
+        route
+        for route, found in rows.items()
+        if found[0].gaps
+        and (found[0].runs[0].suite.bounds or not any(row.gap_is_upper_limit for row in found))
+    ]
 
 
 def overall(rows: Mapping[str, Sequence[Row]]) -> list[Overall]:
@@ -124,5 +149,7 @@ def overall(rows: Mapping[str, Sequence[Row]]) -> list[Overall]:
             interval = bootstrap_interval(gaps.tolist()) if first.planned > 1 else None
             names = first.policy, first.label, first.model_based, first.is_baseline
             iqm = float(interquartile_mean(gaps.ravel()))
-            found.append(Overall(*names, iqm, interval, float(gaps.mean()), float(gaps.max())))
+            regrets = [row.mean("regret") for row in own]
+            regret = None if None in regrets else float(np.mean(regrets))
+            found.append(Overall(*names, iqm, interval, float(gaps.mean()), float(gaps.max()), regret))
     return sorted(found, key=lambda each: (each.iqm, each.mean))

@@ -11,14 +11,13 @@ import re
 from pathlib import Path
 from typing import Any
 
-from vmi_cli.benchmarking.measuring import Finished, Result, Unfinished
-from vmi_cli.benchmarking.plan import Run
-from vmi_cli.exports import json_text, write_json
+from vmi_benchmark.run import Finished, Result, Run, Unfinished
 from vmi_gym import InputError, checks
 from vmi_gym.errors import located
+from vmi_gym.exports import json_text, write_json
 from vmi_gym.files import read_text, replacing, write_text
 
-FORMAT = 1
+FORMAT = 2
 
 _MOST_BYTES = 256 * 2**20
 
@@ -50,7 +49,20 @@ def read_run_file(path: Path) -> tuple[dict[str, Any], Result]:
         checks.keys(stored, ("format", "settings", "result", "checksum"))
         if stored["checksum"] != _digest([stored["settings"], stored["result"]]):
             raise InputError("its content does not match its checksum, so it was edited or damaged")
-        return stored["settings"], Result(**stored["result"])
+        result = stored["result"]
+        return stored["settings"], Result(**(_from_format_1(result) if stored["format"] == 1 else result))
+
+
+def _from_format_1(result: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 knew no depot, and simulated only where it gave a gap to the price bound."""
+    simulated = result["interval"] is not None
+    return result | {
+        "gap_is_upper_limit": simulated,
+        "method": "simulated" if simulated else "exact",
+        "bound_method": "price" if simulated else None,
+        "depot_holding": 0.0,
+        "ordering": 0.0,
+    }
 
 
 class RunFolder:
@@ -101,6 +113,7 @@ class RunFolder:
         self.failure_path(run).unlink(missing_ok=True)
         return Result(**result)
 
-    def write_failure(self, run: Run, failure: Unfinished) -> None:
+    def write_failure(self, run: Run, failure: Unfinished) -> Path:
         text = f"{run}: {failure.reason}\n\n{failure.traceback}"
         write_text(self.failure_path(run), text.encode(errors="backslashreplace").decode())
+        return self.failure_path(run)

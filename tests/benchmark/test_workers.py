@@ -1,6 +1,7 @@
 """Benchmarks in real processes: local workers, a killed command, and a Dask cluster."""
 
 import json
+import shutil
 import socket
 import subprocess
 import sys
@@ -10,11 +11,13 @@ from pathlib import Path
 import psutil
 import pytest
 
+from vmi_benchmark import run_benchmark
+from vmi_benchmark.code.digests import PROJECT
 from vmi_cli.benchmarking import pictures
 from vmi_gym import Route
 
 METHOD = """
-import os, time
+import multiprocessing, os, time
 from pathlib import Path
 
 def make(route, seed):
@@ -29,6 +32,9 @@ def make(route, seed):
         time.sleep(0.05)
     if (here / f"crash-{route.stops}-{seed}").exists():
         os._exit(7)
+    if (here / f"start-{route.stops}-{seed}").exists():
+        with multiprocessing.Pool(1) as pool:
+            assert pool.apply(abs, [-1]) == 1
     return lambda obs: (obs[:, 0] + seed) // 2
 """
 SUITE = ["benchmark", "mixed", "small.toml", "--policy", "tiny:make", "--seeds", "2", "--json"]
@@ -40,15 +46,13 @@ COMMAND = [sys.executable, "-c", "from vmi_cli.main import main; main()", *SUITE
 def expected(cli, monkeypatch):
     """The suite's figures from this process, with no workers."""
     monkeypatch.setattr(pictures, "draw_gaps", lambda *_: None)
-    monkeypatch.setattr(sys, "path", list(sys.path))
     Path("tiny.py").write_text(METHOD)
     Route.uniform(customers=2, truck=3, storage=3, mean=1.5, holding=1, shortage=4, penalty=1).save(
         "small.toml"
     )
     found = figures(cli(*SUITE, "--workers", 0, "--out", "here").json)
     take_calls()
-    yield found
-    del sys.modules["tiny"]
+    return found
 
 
 def figures(found):
@@ -115,21 +119,62 @@ def test_local_workers_share_the_runs_and_one_that_dies_costs_one_run(cli, expec
     assert (printed.out, "chatter" in printed.err) == ("", True)
 
 
-def test_a_dask_cluster_gives_the_local_result(cli, expected):
+@pytest.fixture(scope="module")
+def cluster():
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
     # Even without a dashboard, a scheduler serves its health over HTTP, by default on port 8787.
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     options["worker_dashboard_address"] = "127.0.0.1:0"
-    Path("meet").touch()
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster:
-        found = cli(*SUITE, "--scheduler", cluster.scheduler_address, "--out", "out").json
-        workers = {nanny.pid for nanny in cluster.workers.values()}
-        sockets = [each for pid in (None, *workers) for each in psutil.Process(pid).net_connections()]
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, processes=True, **options) as started:
+        yield started
+
+
+def test_a_dask_cluster_gives_the_local_result_and_a_method_may_start_processes(cli, expected, cluster):
+    for switch in ("meet", "start-3-0"):
+        Path(switch).touch()
+    found = cli(*SUITE, "--scheduler", cluster.scheduler_address, "--out", "out").json
     assert figures(found) == expected
-    assert {process for *_, process in take_calls()} == workers
+    assert len(list(Path("out/runs").glob("*.json"))) == 6
+    (worker,) = (psutil.Process(nanny.pid) for nanny in cluster.workers.values())
+    assert worker.children() == []
+    sockets = psutil.Process().net_connections() + worker.net_connections()
     assert {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
-    assert len(list(Path("out/runs").iterdir())) == 6
+
+
+def test_on_dask_a_death_costs_one_run_and_an_edit_is_used(cluster):
+    def costs(**where):
+        found = run_benchmark("mixed", methods={"m": "tiny:make"}, train=False, baselines=[], **where)
+        return {run["seed"]: run["cost"] for run in found.runs}, found.failed
+
+    Path("tiny.py").write_text(METHOD)
+    Path("crash-3-2").touch()
+    options = {"scheduler": cluster.scheduler_address, "out": "out"}
+    before, (failure,) = costs(seeds=5, **options)
+    assert (failure["seed"], failure["reason"]) == (2, "its process ended with code 7")
+    assert (list(before), [call[1] for call in take_calls()]) == ([0, 1, 3, 4], [0, 1, 2, 3, 4])
+    Path("tiny.py").write_text(METHOD.replace("// 2", "// 3"))
+    after, _ = costs(**options)
+    assert after == costs(workers=0)[0] != {0: before[0]}
+
+
+def test_a_worker_with_other_code_of_ours_fails_and_says_so(cluster, folder, monkeypatch):
+    other = shutil.copytree(PROJECT["vmi_gym"], folder / "vmi_gym", ignore=lambda *_: ["__pycache__"])
+    (other / "costs.py").write_text("")
+    monkeypatch.setitem(PROJECT, "vmi_gym", other)
+    found = run_benchmark("mixed", train=False, baselines=["fill-up"], scheduler=cluster.scheduler_address)
+    assert "vmi_gym is not the code that the benchmark started with" in found.failed[0]["reason"]
+
+
+def test_a_script_needs_no_main_guard_and_its_function_reaches_the_workers():
+    Path("script.py").write_text(
+        "from vmi_baselines import baseline\n"
+        "from vmi_benchmark import run_benchmark\n"
+        "make = lambda route, seed: baseline('fill-up', route)\n"
+        "print(run_benchmark('mixed', methods={'mine': make}, train=False, baselines=[]))\n"
+    )
+    ran = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, check=True)
+    assert (ran.stdout, ran.stderr) == ("Benchmark(mixed; rows: 1)\n", "")
 
 
 def test_a_scheduler_that_does_not_answer_is_named(cli):

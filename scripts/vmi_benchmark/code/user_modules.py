@@ -1,0 +1,99 @@
+"""The user's own modules, as opposed to installed libraries: finding them, and importing them anew."""
+
+import ast
+import importlib
+import importlib.util
+import inspect
+import sys
+import sysconfig
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from vmi_benchmark.code.digests import PROJECT, digests, locations, source_files
+
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
+# For each of the user's modules that this process has imported for a run: where it lay, and its digest.
+_imported: dict[str, tuple[list[Path], str]] = {}
+
+
+def top_name(module: str) -> str:
+    return module.partition(".")[0]
+
+
+def _is_users_place(name: str, place: Path) -> bool:
+    installed = place.is_relative_to(_STANDARD_LIBRARY) or {"site-packages", "dist-packages"} & {*place.parts}
+    return not installed and top_name(name) not in (*PROJECT, "vmi_cli")
+
+
+def is_users(module: str) -> bool:
+    """Whether the imported module of this name is the user's. A script or a notebook is."""
+    if module == "__main__" or module not in sys.modules:
+        return True
+    file = inspect.getattr_static(sys.modules[module], "__file__", None)
+    return isinstance(file, str) and file.endswith(".py") and _is_users_place(module, Path(file))
+
+
+def with_imports(names: Iterable[str]) -> set[str]:
+    """The user's among these top-level modules, and among all that those import, in functions too."""
+    found, seen, waiting = set(), {"__main__", ""}, set(names)
+    while waiting := waiting - seen:
+        seen.add(name := waiting.pop())
+        if any(_is_users_place(name, place) for place in locations(name)):
+            found.add(name)
+            waiting |= {top_name(each) for file in source_files(name).values() for each in _imports(file)}
+    return found
+
+
+def _imports(file: Path) -> Iterator[str]:
+    try:
+        tree = ast.parse(file.read_bytes())
+    except (SyntaxError, ValueError):
+        return
+    for node in ast.walk(tree):
+        match node:
+            case ast.Import(names=names):
+                yield from (alias.name for alias in names)
+            case ast.ImportFrom(module=str(module), level=0):
+                yield module
+            case ast.Call(func=function, args=[ast.Constant(value=str(module)), *_]):
+                if ast.unparse(function).endswith(("import_module", "__import__")):
+                    yield module
+
+
+def held_by(module: Any) -> set[str]:
+    """The top-level modules whose objects this module holds. They include imports by a computed name."""
+    held = (inspect.getmodule(value) for value in vars(module).values() if _is_definition(value))
+    return {top_name(each.__name__) for each in held if each is not None}
+
+
+def _is_definition(value: Any) -> bool:
+    return inspect.ismodule(value) or inspect.isfunction(value) or inspect.isclass(value)
+
+
+@contextmanager
+def importing_from(folders: Sequence[str]) -> Iterator[None]:
+    """Look for modules in these folders first."""
+    sys.path[:0] = folders
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        for folder in folders:
+            with suppress(ValueError):
+                sys.path.remove(folder)
+
+
+def forget_outdated(names: Iterable[str]) -> None:
+    """Make the next import of these modules read their files, unless all were imported as they now are."""
+    now = {name: (locations(name), digest) for name, digest in digests(names).items()}
+    if all(_imported.get(name) == each for name, each in now.items()):
+        return
+    for module in [module for module in list(sys.modules) if top_name(module) in now and is_users(module)]:
+        del sys.modules[module]
+    # Python trusts its compiled copy after an edit that keeps the size and falls within the same second.
+    for file in (file for name in now for file in source_files(name).values()):
+        with suppress(OSError):
+            Path(importlib.util.cache_from_source(str(file))).unlink()
+    _imported.update(now)

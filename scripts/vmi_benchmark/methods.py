@@ -1,0 +1,167 @@
+"""A user's method, in a form that another process can load: named by its file, or given as a function."""
+
+import contextlib
+import importlib
+import inspect
+import pickle
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from vmi_benchmark.code.digests import PROJECT, digests
+from vmi_benchmark.code.fingerprint import fingerprint
+from vmi_benchmark.code.user_modules import forget_outdated, held_by, importing_from, top_name, with_imports
+from vmi_gym import InputError, checks
+from vmi_gym.files import expanded
+
+Function = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Method:
+    """A function that makes a policy, and all of the user's code that it depends on.
+
+    Attributes:
+        source: `module:function`, or the function itself.
+        folders: Where its modules are looked for first.
+        code: The digest of each of those modules.
+        read_anew: Those of them that a run imports from their files.
+        fingerprint: A digest of the function itself, if that was given.
+    """
+
+    source: str | Function
+    folders: Sequence[str]
+    code: dict[str, str]
+    read_anew: set[str]
+    fingerprint: str = ""
+
+    def load(self) -> Function:
+        """The function. Call this, and the function, within `importing_from(self.folders)`."""
+        forget_outdated(self.read_anew)
+        if isinstance(self.source, _Pickled):
+            return self.source()
+        return _imported_function(self.source) if isinstance(self.source, str) else self.source
+
+
+@dataclass(frozen=True)
+class _Pickled:
+    """A function on its way to a worker, which can unpickle it only once the user's folders are known."""
+
+    content: bytes
+
+    def __call__(self) -> Function:
+        return pickle.loads(self.content)
+
+
+def method_of(given: str | Function, arguments: Callable[[Function], Sequence[str]], travels: bool) -> Method:
+    """Load a method now, so that a slip shows before any run.
+
+    Args:
+        given: `module:function`, `path/to/file.py:function` or a function.
+        arguments: Tells the names of the arguments that a function will be called with.
+        travels: Whether it is to run in another process.
+
+    Returns:
+        The method, with the digests of its code as that is now.
+    """
+    if isinstance(given, str):
+        method, function = _named(given)
+    elif callable(given) and not hasattr(given, "predict"):
+        method, function = _given(given, travels), given
+    else:
+        raise InputError(f"this is {checks.shown(given)}: give a function that makes a policy, or its name")
+    _require_signature(function, arguments(function))
+    return method
+
+
+def _named(name: str) -> tuple[Method, Function]:
+    module, _, attribute = name.rpartition(":")
+    if not module or not attribute:
+        raise InputError(
+            "give module:function, as in my_method:make. A baseline goes after --baseline, and a saved agent "
+            "after --agent"
+        )
+    folder, file = Path.cwd(), None
+    if module.endswith(".py"):
+        file = expanded(module).resolve()
+        if not file.is_file():
+            raise InputError(f"there is no file {module}: check the path")
+        folder, module = file.parent, file.stem
+    source, top = f"{module}:{attribute}", top_name(module)
+    with importing_from([str(folder)]), contextlib.redirect_stdout(sys.stderr):
+        forget_outdated(with_imports([top]))
+        function = _imported_function(source)
+        found = getattr(sys.modules[module], "__file__", None)
+        if file is not None and (found is None or Path(found).resolve() != file):
+            raise InputError(
+                f"the module name {module} is already taken by {found or 'Python'}: rename the file"
+            )
+        # Importing may have added to the path, or have imported by a computed name.
+        own = with_imports([top, *held_by(sys.modules[module])])
+        return Method(source, [str(folder)], digests({top, *own} - {*PROJECT}), own), function
+
+
+def _imported_function(source: str) -> Function:
+    module, _, attribute = source.partition(":")
+    try:
+        names = vars(importlib.import_module(module))
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"importing {module} raised {type(error).__name__}: {error}. "
+            f"Check that `import {module}` works in {sys.path[0]}"
+        ) from None
+    public = [key for key, value in names.items() if callable(value) and not key.startswith("_")]
+    if not callable(function := names.get(attribute)):
+        raise InputError(f"{module} has no function {attribute!r}. {checks.suggestion(attribute, public)}")
+    return function
+
+
+def _given(function: Function, travels: bool) -> Method:
+    found, home = fingerprint(function), getattr(function, "__module__", None) or "__main__"
+    held = {top_name(name) for name in found.modules}
+    own = with_imports({*held, *map(top_name, found.imports)})
+    modules = [sys.modules[name] for name in sorted(found.modules) if name in sys.modules]
+    # A single file travels as it is in this session, with whatever was changed in it since its import. A
+    # package is imported by the worker, since its import often does more than define things.
+    by_value = [
+        module
+        for module in modules
+        if not hasattr(module, "__path__") and (module.__name__ == home or "." not in module.__name__)
+    ]
+    source = _Pickled(_pickled(function, by_value)) if travels else function
+    installed = {top_name(home)} - {"__main__", *PROJECT, *sys.stdlib_module_names}
+    folders = [str(Path(folder).resolve()) for folder in sys.path if _holds_any(Path(folder), own)]
+    return Method(source, folders, digests(own | installed), own if travels else own - held, found.digest)
+
+
+def _holds_any(folder: Path, modules: set[str]) -> bool:
+    return any((folder / name).is_dir() or (folder / f"{name}.py").is_file() for name in modules)
+
+
+def _pickled(function: Function, by_value: Sequence[Any]) -> bytes:
+    with contextlib.ExitStack() as undo:
+        for module in by_value:
+            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        try:
+            return cloudpickle.dumps(function)
+        except Exception as error:
+            raise InputError(
+                f"it cannot be sent to a worker process ({error}): name it as 'my_method.py:make', which a "
+                "worker imports, or give workers=0"
+            ) from None
+
+
+def _require_signature(function: Function, arguments: Sequence[str]) -> None:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError:
+        name = getattr(function, "__name__", "make").replace("<lambda>", "make")
+        raise InputError(
+            f"{name} cannot take {len(arguments)} arguments: write `def {name}({', '.join(arguments)})`"
+        ) from None

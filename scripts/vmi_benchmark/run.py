@@ -1,0 +1,109 @@
+"""One run of a benchmark, and the ways in which it can end."""
+
+import functools
+import importlib.metadata
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from vmi_benchmark.entrants import Entrant
+from vmi_benchmark.suites import Suite
+from vmi_gym import Route
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One entrant on one route, with one seed or, if it is not `seeded`, with none."""
+
+    suite: Suite
+    route_name: str
+    route: Route
+    entrant: Entrant
+    seed: int | None
+    exact: bool
+
+    @functools.cached_property
+    def settings(self) -> dict[str, Any]:
+        """All that decides the result. A stored run stands in for this one only if these are the same."""
+        entrant, suite = self.entrant, self.suite
+        return {
+            "policy": entrant.name,
+            "kind": entrant.kind,
+            "seed": self.seed,
+            "steps": entrant.steps,
+            "exact": self.exact,
+            # A suite that is only a list of routes shares its runs with any other list.
+            "rules": str(suite) if suite.trial != "route" or suite.bounds else None,
+            "code": {"modules": entrant.code, "content": entrant.content},
+            "version": _version(),
+            "route": self.route.to_dict(),
+        }
+
+    def __str__(self) -> str:
+        seed = "" if self.seed is None else f", seed {self.seed}"
+        return f"{self.entrant.name} on {self.route_name}{seed}"
+
+
+@functools.cache
+def _version() -> str:
+    return importlib.metadata.version("vmi-gym")
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a finished run measured, in JSON's own types. The first fields are those of `Score`.
+
+    Attributes:
+        regret: In `scarce` and `hidden`, the mean regret of a cycle ÷ the optimal cost.
+        regret_interval: In `hidden`, a 95% interval for that mean over episodes.
+        seconds: The wall-clock time of solving, building or training the policy.
+        cpu_seconds: The processor time of the whole run, with the learning curve and the score.
+        curve: Pairs of steps and gap.
+        learner: An agent's own settings, with the defaults filled in.
+    """
+
+    cost: float
+    gap: float | None
+    gap_is_upper_limit: bool
+    method: str
+    optimum: float | None
+    bound: float | None
+    bound_method: str | None
+    interval: list[float] | None
+    customer_holding: list[float]
+    customer_shortage: list[float]
+    penalty: float
+    depot_holding: float
+    ordering: float
+    fill_rates: list[float]
+    clipped: float
+    run_costs: list[float] | None
+    seconds: float
+    cpu_seconds: float
+    steps: int | None
+    model_based: bool
+    curve: list[list[float]]
+    learner: dict[str, Any] | None
+    warnings: list[str]
+    versions: dict[str, str]
+    regret: float | None = None
+    regret_interval: list[float] | None = None
+
+
+@dataclass(frozen=True)
+class Finished:
+    """`agent_files` holds a newly trained agent, as the name and the content of each file."""
+
+    result: Result
+    agent_files: dict[str, bytes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Unfinished:
+    """A run is skipped if one of our own policies does not fit the route. Anything else is a failure."""
+
+    status: Literal["skipped", "failed"]
+    reason: str
+    traceback: str = ""
+
+
+Outcome = Finished | Unfinished

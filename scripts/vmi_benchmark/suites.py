@@ -1,0 +1,183 @@
+"""Fixed sets of routes and rules, under which results from different people can be compared."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from vmi_gym import InputError, Route, built_in_routes, checks
+from vmi_gym.errors import located
+from vmi_gym.files import expanded
+from vmi_gym.hidden import CUSTOMERS, hidden_route
+from vmi_gym.route import RouteLike
+
+
+@dataclass(frozen=True)
+class Suite:
+    """Routes, the rules under which a method meets them, and what runs unless the user asks for others.
+
+    Attributes:
+        name: As the command takes it.
+        version: Raised whenever a route, a rule or a bound changes. It is `None` for the user's own routes.
+        routes: The name of each route.
+        learners: Each learner, and the routes that it trains on.
+        baselines: The policies that need no training, or `None` for all that apply to each route.
+        seeds: How many seeds each learner and each method runs with.
+        trial: What a method is given, and how its policy is measured: "route", "scarce" or "hidden".
+        bounds: For each route that cannot be solved, the lower bound that gaps are to, and its method.
+    """
+
+    name: str
+    version: int | None
+    routes: tuple[str, ...]
+    learners: Mapping[str, tuple[str, ...]]
+    baselines: tuple[str, ...] | None
+    seeds: int
+    trial: Literal["route", "scarce", "hidden"] = "route"
+    bounds: Mapping[str, tuple[float, str]] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return self.name if self.version is None else f"{self.name}, version {self.version}"
+
+    def __repr__(self) -> str:
+        return f"Suite({self})"
+
+
+_STANDARD = ("default", "water", "tight", "lumpy", "unlike", "six")
+_LONG = ("long-12", "long-20", "long-70", "food-bank")
+_DEPOT = ("depot", "depot-batch", "depot-slow", "lost-sales")
+_SIMPLE_RULES = ("single-cycle", "base-stock", "fill-up", "random")
+
+SUITES = {
+    suite.name: suite
+    for suite in (
+        Suite(
+            "standard",
+            version=1,
+            routes=_STANDARD,
+            learners={"ppo": _STANDARD, "value": _STANDARD, "dqn": ("default",), "a2c": ("default",)},
+            baselines=("optimal", "look-ahead", "heuristic-2", "heuristic-1", *_SIMPLE_RULES),
+            seeds=5,
+        ),
+        Suite(
+            "scarce",
+            version=1,
+            routes=_STANDARD,
+            learners={"plain-ppo": _STANDARD},
+            baselines=("optimal", "estimate-then-solve", "base-stock"),
+            seeds=3,
+            trial="scarce",
+        ),
+        Suite(
+            "hidden",
+            version=1,
+            routes=("hidden",),
+            learners={"recurrent-ppo": ("hidden",)},
+            baselines=("optimal", "estimate-then-solve", "sales-as-demand", "optimal-for-mean-2"),
+            seeds=3,
+            trial="hidden",
+        ),
+        Suite(
+            "long",
+            version=1,
+            routes=_LONG,
+            learners={"ppo": _LONG},
+            baselines=("pooled", "look-ahead", *_SIMPLE_RULES),
+            seeds=3,
+            bounds={
+                "long-12": (33.786, "pooled"),
+                "long-20": (49.994, "pooled"),
+                "long-70": (187.338, "price"),
+                "food-bank": (137.609, "price"),
+            },
+        ),
+        Suite(
+            "depot",
+            version=1,
+            routes=_DEPOT,
+            learners={"ppo": _DEPOT, "value": _DEPOT},
+            baselines=("optimal", "look-ahead", *_SIMPLE_RULES),
+            seeds=3,
+        ),
+    )
+}
+
+SuiteLike = RouteLike | Sequence[RouteLike] | Mapping[str, RouteLike]
+
+
+def open_suite(
+    given: SuiteLike, only: Sequence[str] | None, cases: int | None
+) -> tuple[Suite, dict[str, Route]]:
+    """The suite of this name, or one made of these routes, and its routes by name."""
+    sources = _sources(given)
+    if list(sources.values()) in ([name] for name in SUITES) and not isinstance(given, Mapping):
+        suite = SUITES[next(iter(sources))]
+        if cases not in (None, 1):
+            raise InputError(
+                f"cases is {cases}, but the routes of {suite.name} are fixed: name routes instead"
+            )
+        sources = {name: name for name in suite.routes}
+    else:
+        sources = sources if isinstance(given, Mapping) else _with_suites_listed(sources)
+        names = tuple(sources)
+        suite = Suite(", ".join(_sources(given)), None, names, {"ppo": names}, baselines=None, seeds=1)
+    if only is not None:
+        suite = _part(suite, only)
+    return suite, {name: _route(name, sources[name], suite, cases) for name in suite.routes}
+
+
+def _sources(given: SuiteLike) -> dict[str, RouteLike]:
+    if isinstance(given, Mapping):
+        sources = {str(name): source for name, source in given.items()}
+    else:
+        listed = list(given) if isinstance(given, list | tuple) else [given]
+        sources = {}
+        for place, each in enumerate(listed):
+            if not isinstance(each, Route | str | os.PathLike):
+                raise InputError(
+                    f"suite has {checks.shown(each)}: give a suite's name, or one or more routes"
+                )
+            unnamed = "route" if len(listed) == 1 else f"route {place}"
+            sources[unnamed if isinstance(each, Route) else os.fspath(each)] = each
+    if not sources:
+        raise InputError("suite is empty: give a suite's name, or one or more routes")
+    return sources
+
+
+def _with_suites_listed(sources: Mapping[str, RouteLike]) -> dict[str, RouteLike]:
+    """Among other names a suite stands for its routes, except that `depot` is then the route."""
+    listed: dict[str, RouteLike] = {}
+    for name, source in sources.items():
+        if not isinstance(source, str) or name not in SUITES or name in built_in_routes():
+            listed[name] = source
+        elif SUITES[name].trial == "route":
+            listed |= {route: route for route in SUITES[name].routes}
+        else:
+            raise InputError(
+                f"{name} has rules of its own, so it cannot run with other routes: give it alone"
+            )
+    return listed
+
+
+def _part(suite: Suite, only: Sequence[str]) -> Suite:
+    chosen = {checks.choice("route", name, suite.routes) for name in only}
+    if not chosen:
+        raise InputError("routes is empty: name at least one of the suite's routes, or leave it out")
+    learners = {algo: tuple(name for name in on if name in chosen) for algo, on in suite.learners.items()}
+    routes = tuple(name for name in suite.routes if name in chosen)
+    return dataclasses.replace(suite, routes=routes, learners=learners)
+
+
+def _route(name: str, source: RouteLike, suite: Suite, cases: int | None) -> Route:
+    if suite.trial == "hidden":
+        # Each episode has a route of its own. This one has their capacities and costs.
+        return hidden_route([2.0] * CUSTOMERS)
+    known = [*SUITES, *built_in_routes()]
+    if isinstance(source, str) and source not in known and not os.path.lexists(expanded(source)):
+        raise InputError(
+            f"{source!r} is neither a file, a built-in route nor a suite. {checks.suggestion(source, known)}"
+        )
+    route = Route.load(source)
+    with located(name):
+        return route if cases is None else route.in_cases(cases)

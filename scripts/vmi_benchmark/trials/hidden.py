@@ -1,0 +1,112 @@
+"""The trial of `hidden`: a method trains in `VMIAllocHidden-v0`, and its policy then plays fixed episodes.
+
+The policy is asked about all episodes as one batch, in which each keeps its row. It sees no reward.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from vmi_baselines import Policy, baseline
+from vmi_baselines.problem import Problem
+from vmi_baselines.scoring.regret import regrets
+from vmi_baselines.simulation.estimate import mean_interval
+from vmi_baselines.solver import optimum
+from vmi_benchmark.run import Run
+from vmi_benchmark.trials.playing import Act, playing
+from vmi_gym import Route
+from vmi_gym.costs import level_costs
+from vmi_gym.engine.dynamics import Dynamics
+from vmi_gym.exports import plain
+from vmi_gym.hidden import TEST_MEANS, hidden_route
+
+CYCLES = 100
+# Added to an episode's number, to seed its demand.
+_STREAMS = 2**63
+
+Integers = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class _ForEachEpisode:
+    """A baseline, built anew from each episode's true means."""
+
+    policies: Sequence[Policy]
+
+    def actions(self, states: Integers) -> Integers:
+        drops = [policy.drops(state[None])[0] for policy, state in zip(self.policies, states, strict=True)]
+        return self.policies[0].route.layout.to_action(drops)
+
+
+class HiddenTrial:
+    def __init__(self, run: Run) -> None:
+        self._run, self._routes = run, [hidden_route(means) for means in TEST_MEANS]
+
+    def task(self) -> gym.Env[Any, Any]:
+        env = gym.make("VMIAllocHidden-v0")
+        env.reset(seed=self._run.seed or 0)
+        return env
+
+    def baseline(self, name: str) -> _ForEachEpisode:
+        return _ForEachEpisode([baseline(name, route) for route in self._routes])
+
+    def measure(self, policy: Any) -> dict[str, Any]:
+        if isinstance(policy, _ForEachEpisode):
+            states, actions = play(policy.actions, self._routes)
+        else:
+            with playing(policy, self._run, len(self._routes)) as act:
+                states, actions = play(act, self._routes)
+        episodes = [_episode(*each) for each in zip(self._routes, states, actions, strict=True)]
+        every = {key: np.array([episode[key] for episode in episodes]) for key in episodes[0]}
+        means = {key: values.mean(axis=0) for key, values in every.items()}
+        return plain(
+            means
+            | {"gap": means["regret"], "gap_is_upper_limit": False, "method": "regret"}
+            | {"interval": mean_interval(every["cost"]), "regret_interval": mean_interval(every["regret"])}
+            | {"run_costs": every["cost"], "bound": None, "bound_method": None}
+            | {"depot_holding": 0.0, "ordering": 0.0}
+        )
+
+
+def play(act: Act, routes: Sequence[Route]) -> tuple[Integers, Integers]:
+    """The states and the actions of one episode on each route, by episode and step."""
+    episodes = [Dynamics(route) for route in routes]
+    steps, outcome = CYCLES * routes[0].stops, episodes[0].new_outcome()
+    states = np.empty((len(routes), steps, routes[0].layout.width), np.int64)
+    actions = np.empty(states.shape[:2], np.int64)
+    for number, episode in enumerate(episodes):
+        episode.seed_each([_STREAMS + number])
+    for step in range(steps):
+        states[:, step] = [episode.state[0] for episode in episodes]
+        actions[:, step] = act(states[:, step].copy())
+        for episode, own in zip(episodes, actions, strict=True):
+            episode.step(own[step : step + 1], outcome)
+    return states, actions
+
+
+def _episode(route: Route, states: Integers, actions: Integers) -> dict[str, Any]:
+    """The cost is the optimum plus the regret, as in a score by regret. Its parts are plain means."""
+    layout, solution = route.layout, optimum(Problem(route))
+    best, regret = solution.cost, regrets(solution, states, actions).sum() / CYCLES
+    drops = layout.clip(states, layout.to_drop(actions))
+    left = (layout.level(states) + drops).reshape(CYCLES, route.stops).T
+    holding, shortage, sales = np.transpose(
+        [
+            [costs.holding[levels].mean(), costs.shortage[levels].mean(), costs.sales[levels].mean()]
+            for costs, levels in zip(level_costs(route), left, strict=True)
+        ]
+    )
+    return {
+        "cost": best + regret,
+        "optimum": best,
+        "regret": regret / best,
+        "customer_holding": holding,
+        "customer_shortage": shortage,
+        "penalty": route.penalty * (route.truck - drops.sum() / CYCLES),
+        "fill_rates": sales / route.mean_demands,
+        "clipped": np.mean(drops != layout.to_drop(actions)),
+    }

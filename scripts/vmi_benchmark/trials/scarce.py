@@ -1,0 +1,150 @@
+"""The trial of `scarce`: a method is given one environment, for a fixed number of steps.
+
+The steps are one unbroken stretch of the route's life. Whatever the method does in them counts in its regret,
+and those that it leaves are played by the policy that it returns.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from vmi_baselines import baseline
+from vmi_baselines.problem import Problem
+from vmi_baselines.scoring.regret import regrets
+from vmi_baselines.solver import optimum
+from vmi_benchmark.run import Run
+from vmi_benchmark.trials.open_route import RouteTrial
+from vmi_benchmark.trials.playing import playing
+from vmi_gym import InputError, checks
+from vmi_gym.env import VMIAllocEnv
+from vmi_gym.layout import Layout
+
+STEPS = 20_480
+# Libraries expect episodes, so the stretch is marked off into episodes of this many cycles.
+EPISODE_CYCLES = 100
+# Added to a run's seed, so that an environment which a method seeds in the usual way meets other demand.
+_STREAMS = 2**62
+
+Observation = NDArray[np.int64]
+Step = tuple[Observation, float, bool, bool, dict[str, Any]]
+
+
+class OutOfSteps(BaseException):
+    """A method in `scarce` has asked for a step too many, which stops it and fails its run.
+
+    Like `KeyboardInterrupt`, it passes through `except Exception`.
+    """
+
+    def __str__(self) -> str:
+        return f"it asked for more than the suite's {STEPS:,} steps: stop when `env.steps_left` is 0"
+
+
+class ScarceEnv(gym.Env[Observation, Any]):
+    """The environment that a method is given in `scarce`. Only the suite makes one.
+
+    It has the observations, actions and masks of `VMIAlloc-v0`, and its realised reward. It shows no route,
+    and cannot be copied. An episode is truncated after 100 cycles, but `reset` changes nothing: the next
+    episode goes on from the same state.
+
+    Attributes:
+        layout: What the columns of an observation, and an action, mean.
+    """
+
+    def __init__(
+        self, layout: Layout, look: Callable[[], tuple[Observation, int]], step: Callable[[int], Step]
+    ) -> None:
+        self.layout, self._look, self._step = layout, look, step
+        self.observation_space, self.action_space = layout.observation_space(), layout.action_space()
+
+    @property
+    def steps_left(self) -> int:
+        """The steps that may still be taken."""
+        return self._look()[1]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Return the present observation and its info. `seed` leaves demand alone; `options` is refused."""
+        if options:
+            raise InputError(
+                f"options is {checks.shown(options)}, but here a reset cannot set the state: leave it out"
+            )
+        super().reset(seed=seed)
+        return self._look()[0], {"action_mask": self.action_masks().view(np.int8), "clipped": np.False_}
+
+    def step(self, action: Any) -> Step:
+        """Return what Gymnasium's `step` does for `action`, or raise `OutOfSteps` if no step is left."""
+        try:
+            return self._step(operator.index(action))
+        except TypeError:
+            actions = checks.whole_array("action", action)
+        if actions.size != 1:
+            raise InputError(f"action is {checks.shown(action)}: give one whole number")
+        return self._step(actions.item())
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Return which actions are feasible now."""
+        return self.layout.masks(self._look()[0])
+
+    def __reduce_ex__(self, protocol: Any) -> NoReturn:
+        raise InputError(
+            "the environment of scarce cannot be copied or pickled, since a copy would give more steps: use "
+            "this one, in this process"
+        )
+
+
+class ScarceTrial:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._env = VMIAllocEnv(run.route, reward="realised")
+        self._state, _ = self._env.reset(seed=_STREAMS + (run.seed or 0))
+        self._states: list[Observation] = []
+        self._actions: list[int] = []
+        self._open, self._overdrawn = True, False
+
+    def task(self) -> ScarceEnv:
+        # Functions, and not bound methods, so that no attribute leads from the environment to the route.
+        return ScarceEnv(
+            self._run.route.layout, lambda: self._look(), lambda action: self._method_step(action)
+        )
+
+    def baseline(self, name: str) -> Any:
+        return baseline(name, self._run.route)
+
+    def measure(self, policy: Any) -> dict[str, Any]:
+        route, used, self._open = self._run.route, len(self._actions), False
+        self._require_within_steps()
+        with playing(policy, self._run, episodes=1) as act:
+            while len(self._actions) < STEPS:
+                self._step(int(act(self._state[None].copy())[0]))
+        found = RouteTrial(self._run).measure(policy)
+        self._require_within_steps()
+        best = optimum(Problem(route))
+        regret = regrets(best, np.array(self._states), np.array(self._actions)).mean() * route.stops
+        return found | {"regret": float(regret / best.cost), "steps": used}
+
+    def _require_within_steps(self) -> None:
+        """A method that catches the error has broken the rule all the same."""
+        if self._overdrawn:
+            raise OutOfSteps
+
+    def _look(self) -> tuple[Observation, int]:
+        return self._state.copy(), (STEPS - len(self._actions)) * self._open
+
+    def _method_step(self, action: int) -> Step:
+        if not self._open or len(self._actions) == STEPS:
+            self._overdrawn = True
+            raise OutOfSteps
+        return self._step(action)
+
+    def _step(self, action: int) -> Step:
+        state, reward, _, _, info = self._env.step(action)
+        self._states.append(self._state)
+        self._actions.append(action)
+        self._state, done = state, len(self._actions)
+        truncated = done == STEPS or done % (EPISODE_CYCLES * self._run.route.stops) == 0
+        return state.copy(), reward, False, truncated, info

@@ -10,6 +10,7 @@ from matplotlib.colors import Normalize
 from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
+from vmi_baselines.analysis.cells import axis_names
 from vmi_baselines.analysis.drop_tables import DropTable, short_number
 from vmi_cli.plots import figure
 from vmi_gym.files import PathLike
@@ -27,6 +28,7 @@ def draw_heat_maps(path: PathLike, policies: Mapping[str, Sequence[DropTable]]) 
     across = math.ceil(stops / bands)
     drops = np.concatenate([table.drops.ravel() for table in tables])
     scale = Normalize(np.nanmin(drops, initial=0), np.nanmax(drops, initial=1))
+    depot = any(table.at_depot for table in tables)
     loads, levels = np.max([table.drops.shape for table in tables], axis=0)
     labelled = loads <= _MOST_LABELLED[0] and levels <= _MOST_LABELLED[1]
     width = max(2.3, 0.25 * levels + 0.4) if labelled else 2.6
@@ -34,7 +36,7 @@ def draw_heat_maps(path: PathLike, policies: Mapping[str, Sequence[DropTable]]) 
 
     with figure(path, max(6.0, across * width + 1.2), bands * len(policies) * height + 0.7) as drawn:
         # Policies alternate within a band of stops, so that a stop's panels lie one above the other.
-        grid = drawn.subplots(bands * len(policies), across, squeeze=False, sharey=True)
+        grid = drawn.subplots(bands * len(policies), across, squeeze=False, sharey=not depot)
         for row, (name, each) in enumerate(policies.items()):
             panels = grid[row :: len(policies)]
             for axes, table in zip(panels.flat, each, strict=False):
@@ -42,8 +44,10 @@ def draw_heat_maps(path: PathLike, policies: Mapping[str, Sequence[DropTable]]) 
             for axes in panels.flat[stops:]:
                 axes.set_axis_off()
             for axes in panels[:, 0]:
-                axes.set_ylabel(f"{_fitted(name, height)}\n\nLoad on arrival")
-        bar = drawn.colorbar(image, ax=grid, label="Drop", aspect=20 * len(grid) ** 0.5, pad=0.02)
+                axes.set_ylabel(f"{_fitted(name, height)}\n\n{axes.get_ylabel() or axis_names(False)[0]}")
+        bar = drawn.colorbar(
+            image, ax=grid, label="Drop or order" if depot else "Drop", aspect=20 * len(grid) ** 0.5, pad=0.02
+        )
         bar.locator = MaxNLocator(integer=True)
         drawn.suptitle(
             "Drop, with the other customers' levels as given"
@@ -59,7 +63,8 @@ def _fitted(text: str, inches: float) -> str:
 def _panel(axes: Axes, table: DropTable, scale: Normalize, labelled: bool) -> AxesImage:
     image = axes.imshow(table.drops, origin="lower", aspect="auto", norm=scale, interpolation="nearest")
     axes.set_title(_fitted(table.title, 2.3), fontsize="medium")
-    axes.set_xlabel("Level on arrival")
+    down, across = axis_names(table.at_depot)
+    axes.set(xlabel=across, ylabel=down * table.at_depot)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if labelled:

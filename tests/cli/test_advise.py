@@ -56,3 +56,28 @@ def test_a_saved_solution(cli):
     found = cli("advise", "mixed", *AT, "3,1,0", "--solution", "right.safetensors", "--json").json
     assert found["extra_cost"] == pytest.approx(advise("mixed", 1, 2, [3, 1, 0]).extra_cost, abs=1e-4)
     assert cli("advise", "mixed", *AT, "3,1,0", "--solution", "wrong.safetensors").code == 2
+
+
+def test_a_stop_by_its_name(cli):
+    assert (
+        cli("advise", "mixed", "--stop", "b", *AT[2:], "3,1,0").out
+        == cli("advise", "mixed", *AT, "3,1,0").out
+    )
+    assert "--load is missing" in cli("advise", "mixed", "--stop", "B", "--levels", "3,1,0").err
+
+
+def test_many_choices_do_not_bury_the_answer(cli):
+    Route.uniform(1, 1000, 1000, 400, 1, 4, 0).save("big.toml")
+    arguments = "advise", "big.toml", "--stop", 0, "--load", 1000, "--levels", 0
+    found, lines = cli(*arguments, "--json").json, cli(*arguments).out.splitlines()
+    assert len(found["drops"]) == 1001
+    assert len(lines) <= 22
+    assert lines[0] == f"Drop {found['drop']} at stop 0."
+    assert [line.split()[0] for line in lines if line.rstrip().endswith("best")] == [str(found["drop"])]
+
+
+@pytest.mark.parametrize("method", ["--exact", "--look-ahead"])
+def test_an_order(cli, method):
+    ran = cli("advise", "depot", "--stop", "depot", "--levels", "1,1,1", "--depot-stock", 4, method)
+    expected = advise("depot", 3, 0, [1, 1, 1], depot_stock=4, exact=method == "--exact")
+    assert ran.out.startswith(f"Order {expected.drop} at the depot.")

@@ -27,3 +27,16 @@ def test_a_route_that_is_too_long_is_refused(cli):
     ran = cli("diagnose", "food-bank", "--policy", "base-stock")
     assert ran.code == 2
     assert "states" in ran.err
+
+
+def test_a_refusal_comes_before_the_policy_is_made(cli, monkeypatch):
+    monkeypatch.setattr("vmi_cli.policies.named_policy", lambda *_: pytest.fail("the policy was made"))
+    for command in "diagnose", "policy":
+        ran = cli(command, "long-20", "--policy", "look-ahead")
+        assert ran.code == 2
+        assert "look-ahead" not in ran.err
+
+
+def test_a_depot_has_its_own_row_and_tables(cli):
+    assert len(cli("diagnose", "depot", "--policy", "base-stock", "--json").json["by_stop"]) == 4
+    assert "optimal at depot" in cli("policy", "depot", "--stops", "depot").out

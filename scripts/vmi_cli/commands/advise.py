@@ -1,63 +1,109 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from vmi_cli.options import Information, Json, RouteArgument
-from vmi_cli.terminal import progress_bar, report, table
+from vmi_cli.options import Cases, Information, Json, RouteArgument
+from vmi_cli.routes import open_route
+from vmi_cli.stages import stages
+from vmi_cli.state_options import DepotStock, OnOrder
+from vmi_cli.terminal import Answer, report, table
+from vmi_cli.typesetting import Table
+
+if TYPE_CHECKING:
+    from vmi_baselines import Advice
+
+# With more choices than fit a small screen, the table has these distances from the best, and the two ends.
+_MOST_ROWS, _DISTANCES = 15, (0, 1, 2, 5, 20, 100)
 
 
 def command(
     route: RouteArgument,
-    stop: Annotated[int, typer.Option(help="Where the truck is. The first stop is 0.")],
-    load: Annotated[int, typer.Option(help="The units on the truck.")],
+    stop: Annotated[
+        str,
+        typer.Option(
+            metavar="NUMBER_OR_NAME",
+            help="Where the truck is: a customer's name, depot, or a stop's number. The first stop is 0.",
+        ),
+    ],
     levels: Annotated[
         str,
         typer.Option(
-            metavar="X,X,…",
+            metavar="X,X,...",
             help="Each customer's level, in route order: here as just seen, elsewhere as the truck left it.",
         ),
     ],
+    load: Annotated[int | None, typer.Option(help="The units on the truck. The depot needs none.")] = None,
+    depot_stock: DepotStock = None,
+    on_order: OnOrder = None,
     information: Information = "imperfect",
     exact: Annotated[
         bool | None,
         typer.Option(
             "--exact/--look-ahead",
-            help="Insist on one of the two. By default, exact if the route can be solved.",
+            help="Insist on one of the two. By default, exact if the route can be solved in ten minutes.",
         ),
     ] = None,
     solution: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A saved solution of the route, to spare solving it.")
     ] = None,
+    cases: Cases = None,
     as_json: Json = False,
 ) -> None:
-    """Say what to drop at this stop, and what each other drop would cost."""
-    from vmi_baselines.analysis.advice import advise
-    from vmi_baselines.solver.solution import Solution
+    """Say what to drop at this stop, or to order at the depot, and what other choices would cost."""
+    from vmi_baselines import Solution, advise
+    from vmi_baselines.analysis.given_state import stop_number
     from vmi_cli.number_lists import whole_numbers
-    from vmi_gym import Route
+    from vmi_gym import InputError
 
-    loaded, seen = Route.load(route), whole_numbers("--levels", levels)
-    with progress_bar("Weighing the drops"):
-        solved = None if solution is None else Solution.load(solution, loaded)
-        advice = advise(loaded, stop, load, seen, information=information, exact=exact, solution=solved)
+    loaded, seen = open_route(route, cases), whole_numbers("--levels", levels)
+    number = stop_number(loaded, stop)
+    at_depot = number == loaded.stops
+    if load is None and not at_depot:
+        raise InputError("--load is missing: give the units on the truck")
+    with stages("Weighing the choices", "--look-ahead or a coarser unit with --cases is quicker") as told:
+        advice = advise(
+            loaded,
+            number,
+            load or 0,
+            seen,
+            information=information,
+            exact=exact,
+            solution=None if solution is None else Solution.load(solution, loaded),
+            depot_stock=depot_stock,
+            on_order=whole_numbers("--on-order", on_order) if on_order else None,
+            **told,
+        )
 
-    name = loaded.customers[stop].name
-    action = f"Drop {advice.drop}" if advice.drop >= 0 else f"Pick up {-advice.drop}"
+    if at_depot:
+        answer = f"Order {advice.drop} at the depot."
+    else:
+        name = loaded.customers[number].name
+        answer = f"Drop {advice.drop}" if advice.drop >= 0 else f"Pick up {-advice.drop}"
+        answer += f" at stop {number}" + (f" ({name})." if name else ".")
+    why = ", as the route is too large to solve exactly." if exact is None else "."
     if advice.exact:
         source = "These figures are exact."
     else:
-        source = "These figures are look-ahead's estimates"
-        source += ", as the route is too large to solve exactly." if exact is None else "."
-        source += " It weighs no pickups." * loaded.pickups
-    rows = [
-        (drop, seen[stop] + drop, f"{extra:.4f}", "best" * (drop == advice.drop))
-        for drop, extra in zip(advice.drops.tolist(), advice.extra_cost, strict=True)
-    ]
-    report(
-        as_json,
-        vars(advice) | {"method": advice.method},
-        f"{action} at stop {stop}" + (f" ({name})." if name else "."),
-        table(["Drop", "Level after", "Extra cost", ""], rows, text_columns=0),
+        source = f"These figures are look-ahead's estimates{why}" + " It weighs no pickups." * loaded.pickups
+    details = [
+        _choices(advice, None if at_depot else seen[number]),
         f"An extra cost is the total over this cycle and all later ones. {source}",
+    ]
+    if at_depot and not advice.exact:
+        details = [f"This is the order of look-ahead's tuned rule, which does not price other orders{why}"]
+    report(as_json, advice.to_dict(), Answer(answer), *details)
+
+
+def _choices(advice: "Advice", level: int | None) -> Table:
+    """The extra cost of each drop at this `level`, or without one of each order."""
+    extra = dict(zip(advice.drops.tolist(), advice.extra_cost, strict=True))
+    near = {advice.drop + sign * distance for distance in _DISTANCES for sign in (-1, 1)}
+    shown = [drop for drop in extra if len(extra) <= _MOST_ROWS or drop in near | {min(extra), max(extra)}]
+    columns = ["Order"] if level is None else ["Drop", "Level after"]
+    rows = (
+        (*[drop, (level or 0) + drop][: len(columns)], f"{extra[drop]:.4f}", "best" * (drop == advice.drop))
+        for drop in shown
     )
+    caption = f"These are {len(shown)} of {len(extra):,} choices; --json has them all."
+    return table([*columns, "Extra cost", ""], rows, 0, caption * (len(shown) < len(extra)))

@@ -1,12 +1,12 @@
-import dataclasses
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from vmi_cli.exports import require_writable
-from vmi_cli.options import Information, Json, PolicyOption, RouteArgument
-from vmi_cli.terminal import percent, progress_bar, report, table
+from vmi_cli.options import Cases, Information, Json, Overwrite, PolicyOption, RouteArgument
+from vmi_cli.routes import open_route
+from vmi_cli.stages import stages
+from vmi_cli.terminal import Answer, percent, report, table
 
 
 def command(
@@ -17,24 +17,29 @@ def command(
     out: Annotated[
         Path, typer.Option(metavar="FOLDER", help="Where to write regret.png and heat-maps.png.")
     ] = Path("runs/diagnosis"),
+    cases: Cases = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Find where a policy loses to the optimum: its costliest mistakes, in words and in pictures."""
-    from vmi_baselines.analysis.diagnosis import diagnose
+    from vmi_baselines.analysis.cells import stop_names
+    from vmi_baselines.analysis.diagnosis import diagnose, require_diagnosable
     from vmi_baselines.analysis.drop_tables import drop_tables
     from vmi_baselines.problem import Problem
-    from vmi_baselines.solver.iteration import optimum
+    from vmi_baselines.solver import optimum
     from vmi_cli.heat_maps import draw_heat_maps
     from vmi_cli.policies import named_policy
     from vmi_cli.regret_map import draw_regret_map
-    from vmi_gym import Route
+    from vmi_gym.outputs import require_replaceable
 
-    problem = Problem(Route.load(route), information)
+    problem = Problem(open_route(route, cases), information)
     regret_map, heat_maps = out / "regret.png", out / "heat-maps.png"
-    require_writable(regret_map)
-    with progress_bar("Diagnosing"):
+    require_diagnosable(problem)
+    for picture in regret_map, heat_maps:
+        require_replaceable(picture, "picture", overwrite)
+    with stages("Diagnosing", "a coarser unit with --cases is quicker") as told:
         chosen = named_policy(policy, problem)
-        found = diagnose(chosen, problem.route, information=information, mistakes=mistakes)
+        found = diagnose(chosen, problem.route, information=information, mistakes=mistakes, **told)
         draw_regret_map(regret_map, policy, found)
         # Both are read in the states that the policy meets, so a difference is one of drops alone.
         compared = {policy: chosen, "optimal": optimum(problem).policy}
@@ -49,12 +54,12 @@ def command(
     def share(regret: float) -> str:
         return percent(regret / found.excess if found.excess else None, 1)
 
-    by_stop = zip(problem.route.names, found.by_stop, strict=True)
+    by_stop = zip(stop_names(problem.route), found.by_stop, strict=True)
+    what, where = ("Drops and orders", "Stop") if problem.route.depot else ("Drops", "Customer")
     details = [
-        f"Drops too large cause {share(found.too_many)} of the excess, and too small {share(found.too_few)}.",
-        table(
-            ["Customer", "Excess", "Share"], ((name, f"{lost:.4f}", share(lost)) for name, lost in by_stop)
-        ),
+        f"{what} too large cause {share(found.too_many)} of the excess, "
+        f"and too small {share(found.too_few)}.",
+        table([where, "Excess", "Share"], ((name, f"{lost:.4f}", share(lost)) for name, lost in by_stop)),
         table(
             ["Costliest mistakes", "Cycles", "Excess", "Share"],
             (
@@ -63,14 +68,11 @@ def command(
             ),
         ),
     ]
-    keys = ("optimum", "excess", "gap", "by_stop", "too_many", "too_few", "best_share")
     report(
         as_json,
-        {key: getattr(found, key) for key in keys}
-        | {"mistakes": [dataclasses.asdict(each) | {"text": str(each)} for each in found.mistakes]}
-        | {"regret_map": regret_map, "heat_maps": heat_maps},
+        found.to_dict() | {"regret_map": regret_map, "heat_maps": heat_maps},
         f"{policy} on {route}: {problem}",
-        f"Excess {found.excess:.6f} a cycle; optimum {found.optimum:.6f}; gap {percent(found.gap)}",
+        Answer(f"Excess {found.excess:.6f} a cycle; optimum {found.optimum:.6f}; gap {percent(found.gap)}"),
         f"It makes a best drop at {percent(found.best_share, 1)} of its visits.",
         *(details if found.excess else []),
         f"Wrote {regret_map} and {heat_maps}.",

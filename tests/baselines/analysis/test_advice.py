@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from explicit import Table
+from reference import DEPOT_TINY
 from vmi_baselines.analysis.advice import advise
 from vmi_baselines.policies.registry import baseline
 from vmi_baselines.solver.iteration import solve
@@ -58,3 +59,34 @@ def test_a_long_route_is_advised_by_look_ahead():
 def test_wrong_arguments(changes, message):
     with pytest.raises(InputError, match=message):
         advise("mixed", **{"stop": 0, "load": 4, "levels": [0, 0, 0]} | changes)
+
+
+@pytest.mark.parametrize(("stop", "load", "on_order"), [("depot", 0, [2]), (0, 3, [1, 2])])
+def test_with_a_depot_extra_costs_are_those_of_a_long_horizon(stop, load, on_order):
+    table = Table(DEPOT_TINY)
+    state = load, 2 if stop == "depot" else stop, 0, 1, 1, *[*on_order, 0][:2]
+    pairs = table.owner == table.index[state]
+    values = table.pair_values(300)[pairs]
+    advice = advise(DEPOT_TINY, stop, load, [0, 1], depot_stock=1, on_order=on_order)
+    assert advice.drops.tolist() == np.array(table.pairs)[pairs, 1].tolist()
+    assert advice.extra_cost == pytest.approx(values - values.min(), abs=1e-6)
+    estimate = advise(DEPOT_TINY, stop, load, [0, 1], depot_stock=1, on_order=on_order, exact=False)
+    assert estimate.drop == baseline("look-ahead", DEPOT_TINY)(state)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"depot_stock": None}, "give the depot's stock"),
+        ({"on_order": [1, 1, 1]}, "the lead time is 2"),
+        ({"on_order": [4]}, "the order due in 1 is 4"),
+        ({"depot_stock": 5, "on_order": [3]}, "come to 8"),
+        ({"load": 3, "depot_stock": 5}, "the load, the depot's stock and what is on order come to 8"),
+        ({"stop": "depot", "load": 1}, "at the depot it is 0"),
+        ({"stop": 2, "on_order": [0, 1]}, "the one to place now"),
+        ({"route": "mixed", "levels": [0, 0, 0]}, "the route has no depot"),
+    ],
+)
+def test_wrong_depot_states(changes, message):
+    with pytest.raises(InputError, match=message):
+        advise(**{"route": DEPOT_TINY, "stop": 0, "load": 0, "levels": [0, 0], "depot_stock": 0} | changes)

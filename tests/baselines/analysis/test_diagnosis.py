@@ -1,13 +1,14 @@
 import functools
 from collections import Counter
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from explicit import Table
-from strategies import small_routes
+from strategies import depot_routes, small_routes
 from vmi_baselines.analysis.diagnosis import diagnose
 from vmi_baselines.policies.registry import baseline
 from vmi_baselines.scoring.methods import score
@@ -91,3 +92,25 @@ def test_bad_requests_are_refused():
         diagnose("base-stock", Route.uniform(30, 60, 6, 2, 1, 4, 4))
     with pytest.raises(InputError, match="mistakes is -1"):
         diagnose("base-stock", "mixed", mistakes=-1)
+
+
+@given(depot_routes(divisible=True), st.sampled_from(["imperfect", "updated", "complete"]))
+def test_with_a_depot_regrets_sum_to_the_excess_cost(route, information):
+    found = diagnose(erratic, route, information=information, mistakes=10**6)
+    excess = pytest.approx(score(erratic, route, information=information).excess, abs=1e-5)
+    assert found.regret.sum() == excess
+    assert found.by_stop.sum() == excess
+    assert found.by_stop == pytest.approx(found.regret.reshape(route.stops + 1, -1).sum(axis=1))
+    assert all(str(each).startswith("depot") == (each.stop == route.stops) for each in found.mistakes)
+
+
+def test_a_policy_is_diagnosed_through_its_environment():
+    env = gym.make("VMIAlloc-v0", route="mixed", information="complete", observation="vector")
+    found = diagnose(lambda obs: erratic(env.unwrapped.layout.from_vector(obs)), env)
+    assert found.excess == pytest.approx(diagnose(erratic, "mixed", information="complete").excess)
+
+
+def test_a_policy_that_samples_is_refused():
+    draws = np.random.default_rng(0)
+    with pytest.raises(InputError, match="diagnose needs a policy whose action follows from the state"):
+        diagnose(lambda obs: draws.integers(3, size=len(obs)), "mixed")

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 
 from explicit import Table
+from reference import DEPOT_TINY
 from strategies import small_routes
 from vmi_baselines.analysis.drop_tables import drop_tables
 from vmi_baselines.exact.evaluation import occupancy
@@ -103,3 +104,29 @@ def test_with_one_cycle_left_the_optimum_is_single_cycle():
 def test_refusals(options, message):
     with pytest.raises(InputError, match=message):
         drop_tables("fill-up", "mixed", **options)
+
+
+def up_to_five(obs):
+    """Orders up to 5 units in all, and drops one."""
+    layout = DEPOT_TINY.layout
+    held = layout.depot_stock(obs) + layout.on_order(obs).sum(axis=1) + layout.levels(obs).sum(axis=1)
+    return np.where(layout.at_depot(obs), np.maximum(5 - held, 0), 1)
+
+
+def test_a_depots_table_shows_its_order_up_to_level():
+    *_, table = tables = drop_tables(up_to_five, DEPOT_TINY)
+    held = np.indices(table.drops.shape).sum(axis=0)
+    met = ~np.isnan(table.drops)
+    assert (table.title, table.visits.sum()) == ("depot", pytest.approx(1))
+    assert (table.order_up_to[met] == np.minimum(5, held + 3)[met]).all()
+    same = drop_tables(up_to_five, DEPOT_TINY, weights=occupancy(up_to_five, DEPOT_TINY))
+    for one, other in zip(tables, same, strict=True):
+        np.testing.assert_allclose(one.visits, other.visits, atol=1e-12)
+
+
+def test_a_depot_at_a_given_state():
+    first, _, depot = drop_tables(up_to_five, DEPOT_TINY, levels=[1, 0], depot_stock=2, on_order=[1, 2])
+    assert np.isnan(first.drops).all(axis=1).tolist() == [False, False, False, True]
+    assert depot.rows() == [("2", ["5", "5", "5", "5", "6", "7", "8", "·"])]
+    with pytest.raises(InputError, match="give the depot's stock"):
+        drop_tables(up_to_five, DEPOT_TINY, levels=[1, 0])

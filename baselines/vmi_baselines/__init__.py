@@ -6,7 +6,8 @@ The names here, in `fairness` and in `replay` are public. The other modules may 
 from vmi_baselines.analysis.advice import Advice, advise
 from vmi_baselines.analysis.diagnosis import Diagnosis, Mistake, diagnose
 from vmi_baselines.analysis.drop_tables import DropTable, drop_tables
-from vmi_baselines.bounds.price import Bound, price_bound
+from vmi_baselines.analysis.what_if import Sweep, sweep
+from vmi_baselines.bounds import Bound, Certificate, PooledBound, pooled_bound, price_bound
 from vmi_baselines.exact.evaluation import occupancy
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.exact.tabulation import tabulate
@@ -25,6 +26,7 @@ __all__ = [
     "BASELINES",
     "Advice",
     "Bound",
+    "Certificate",
     "ConvergenceWarning",
     "Diagnosis",
     "Difference",
@@ -32,11 +34,13 @@ __all__ = [
     "Finding",
     "Mistake",
     "Policy",
+    "PooledBound",
     "RandomisedPolicy",
     "RecordRegret",
     "Score",
     "Solution",
     "SparseModel",
+    "Sweep",
     "advise",
     "baseline",
     "check_propositions",
@@ -44,9 +48,11 @@ __all__ = [
     "drop_tables",
     "occupancy",
     "paired_difference",
+    "pooled_bound",
     "price_bound",
     "score",
     "solve",
     "sparse_model",
+    "sweep",
     "tabulate",
 ]

@@ -16,10 +16,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 HERE = Path(__file__).resolve().parent
+ROOT = HERE.parents[1]
 FIRST_RELEASE = "2fd0a5d"
 COMMAND = "-c", "from vmi_cli.main import main; main()"
 
@@ -74,6 +77,18 @@ class Version:
         return (
             whole if whole.found is None else Timing(whole.found["seconds"], whole.found["cpu"], whole.found)
         )
+
+
+@contextmanager
+def release_folder(commit_or_folder: str) -> Iterator[Path]:
+    """The folder itself, or a temporary one with the files of this commit."""
+    if Path(commit_or_folder).is_dir():
+        yield Path(commit_or_folder).resolve()
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        files = subprocess.check_output(["git", "-C", ROOT, "archive", commit_or_folder])
+        subprocess.run(["tar", "-x", "-C", folder], input=files, check=True)
+        yield Path(folder)
 
 
 def _children_cpu() -> float:
@@ -181,15 +196,9 @@ def main() -> None:
     for name in set(arguments.parts) - set(parts):
         parser.error(f"{name} is not a part. Choose from: {', '.join(parts)}")
 
-    root = HERE.parents[1]
-    with tempfile.TemporaryDirectory() as unpacked:
-        release = Path(arguments.release).resolve()
-        if not release.is_dir():
-            release = Path(unpacked)
-            files = subprocess.check_output(["git", "-C", root, "archive", arguments.release])
-            subprocess.run(["tar", "-x", "-C", release], input=files, check=True)
+    with release_folder(arguments.release) as release:
         for name in arguments.parts:
-            parts[name](Version(root, arguments.limit), Version(release, arguments.limit), arguments.agent)
+            parts[name](Version(ROOT, arguments.limit), Version(release, arguments.limit), arguments.agent)
 
 
 if __name__ == "__main__":

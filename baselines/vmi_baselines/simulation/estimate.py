@@ -53,9 +53,6 @@ class Estimate:
     run_costs: Floats
     run_regrets: Floats | None
 
-    def __iter__(self) -> Any:
-        return iter((self.parts, self.run_costs))
-
     @property
     def interval(self) -> tuple[float, float]:
         """A 95% interval for the cost."""

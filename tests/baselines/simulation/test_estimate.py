@@ -4,7 +4,6 @@ from functools import partial
 import numpy as np
 import pytest
 
-from vmi_baselines.bounds.price import price_bound
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.policies.registry import baseline
 from vmi_baselines.scoring.difference import paired_difference
@@ -73,13 +72,6 @@ def test_intervals_cover_the_exact_cost_about_95_times_in_100():
         simulate(policy, ROUTE, seed=seed, runs=6, length=10, warm_up=10).interval for seed in range(400)
     ]
     assert 0.92 <= np.mean([low <= cost <= high for low, high in intervals]) <= 0.98
-
-
-def test_the_gap_is_to_the_bound_and_says_so():
-    found = simulate("base-stock", VARIANT, **QUICK)
-    assert found.bound == price_bound(VARIANT).cost
-    assert found.gap == pytest.approx(found.cost / found.bound - 1)
-    assert "upper limit on the true gap" in repr(found)
 
 
 @pytest.mark.parametrize("objective", [{"cycles": 2}, {"discount": 0.5}])

@@ -11,8 +11,8 @@ from vmi_gym.route import Route
 
 # For policies that do not say: a few NumPy operations, and a network behind another library's `predict`.
 _RULE, _MODEL = 4e-8, 2e-6
-# What one column of a randomised policy's probabilities adds.
-_PROBABILITY = 3e-8
+# What a randomised policy's probabilities add, for each row and for each of its columns.
+_PROBABILITIES, _COLUMN = 1.5e-7, 1e-8
 
 
 def seconds_per_state(policy: Any, route: Route) -> float:
@@ -20,14 +20,18 @@ def seconds_per_state(policy: Any, route: Route) -> float:
     if (stated := getattr(policy, "seconds_per_state", None)) is not None:
         return float(stated)
     foreign = hasattr(policy, "predict") and not isinstance(policy, Policy)
-    return (_MODEL if foreign else _RULE) + _PROBABILITY * route.layout.actions * is_randomised(policy)
+    probabilities = _PROBABILITIES + _COLUMN * route.layout.actions if is_randomised(policy) else 0.0
+    return (_MODEL if foreign else _RULE) + probabilities
 
 
 def allows_threads(policy: Any) -> bool:
-    """Whether `policy.for_thread()` may be used. A subclass that answers in its own way must say so anew."""
-    if not isinstance(policy, Policy) or is_randomised(policy):
-        return False
-    for kind in type(policy).__mro__:
-        if "for_thread" in vars(kind) or "drops" in vars(kind):
-            return "for_thread" in vars(kind)
+    """Whether `policy.for_thread()` may be used."""
+    return not is_randomised(policy) and offers(policy, "for_thread", "drops")
+
+
+def offers(policy: Any, shortcut: str, answers: str) -> bool:
+    """Whether a `Policy` has the method `shortcut`, and no subclass has since changed its `answers`."""
+    for kind in type(policy).__mro__ if isinstance(policy, Policy) else ():
+        if shortcut in vars(kind) or answers in vars(kind):
+            return shortcut in vars(kind)
     return False

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from vmi_baselines.breakdown import Breakdown
-from vmi_baselines.exact.asking import seconds_per_state
+from vmi_baselines.exact.asking import offers, seconds_per_state
 from vmi_baselines.exact.fixed_point import warn_unsettled
 from vmi_baselines.policy import Policy, actor, draw_drops, is_randomised, require_fit
 from vmi_baselines.problem import Problem
@@ -36,7 +36,7 @@ _FALSE_ALARM, _EXTENSIONS = 0.001, 4
 # Discounting is followed until this share of the weight is left.
 _NEGLIGIBLE = 1e-9
 # Seconds for one decision: in Python for the whole batch, and in the dynamics for each run and each column.
-_DECISION, _RUN, _COLUMN = 2e-5, 4e-8, 1e-9
+_DECISION, _RUN, _COLUMN = 3e-5, 4e-8, 2e-10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -156,7 +156,8 @@ def simulation_seconds(
     They follow from the route and the policy's `seconds_per_state`. Nothing is timed.
     """
     sizes, layout = _sizes(problem, runs, length, warm_up), problem.route.layout
-    each = seconds_per_state(policy, problem.route) + _RUN + _COLUMN * (layout.width + layout.actions)
+    asking = 0.0 if offers(policy, "drops_at", "probabilities") else seconds_per_state(policy, problem.route)
+    each = asking + _RUN + _COLUMN * (layout.width + layout.actions)
     decision = _DECISION + sizes.runs * each / min(group_count(policy, problem, sizes.runs), 2)
     return (sizes.horizon or sizes.warm_up + sizes.length) * layout.decisions * decision
 
@@ -190,11 +191,16 @@ def _sizes(problem: Problem, runs: int | None, length: int | None, warm_up: int 
 
 
 def _sampler(policy: Any, route: Route, seed: int) -> Policy | Act:
-    """What `Runs` asks. A randomised policy's actions are drawn here, so that the seed decides them."""
+    """What `Runs` asks. A randomised policy's actions are drawn here, so that the seed decides them.
+
+    One with `drops_at(obs, quantiles)` gives the drop at each quantile without listing every probability.
+    """
     if not is_randomised(policy):
         return policy if isinstance(policy, Policy) else actor(policy, route)
     require_fit(policy, route)
     draws = generator(ACTING, seed)
+    if offers(policy, "drops_at", "probabilities"):
+        return lambda obs: route.layout.to_action(policy.drops_at(obs, draws.random(len(obs))))
     return lambda obs: route.layout.to_action(draw_drops(policy, route, obs, draws))
 
 

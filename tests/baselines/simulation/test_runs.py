@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from vmi_baselines import solve
-from vmi_baselines.policy import Policy
+from vmi_baselines.policy import Policy, RandomisedPolicy
 from vmi_baselines.problem import Problem
 from vmi_baselines.simulation import ledger, runs
 from vmi_baselines.simulation.estimate import simulate
@@ -109,3 +109,23 @@ def test_a_subclass_with_answers_of_its_own_stays_on_the_calling_thread():
     policy = Users(ROUTE)
     simulate(policy, Problem(ROUTE, cycles=5), runs=13)
     assert set(policy.askers) == {(threading.get_ident(), 13)}
+
+
+def test_drawing_by_quantile_gives_the_drops_that_the_probabilities_do():
+    class Listed(RandomisedPolicy):
+        def probabilities(self, obs):
+            return np.tile([0.2, 0.2, 0.2, 0.2, 0.2], (len(obs), 1))
+
+    class ByQuantile(Listed):
+        def drops_at(self, obs, quantiles):
+            self.used = True
+            return (5 * quantiles).astype(np.int64)
+
+    class Changed(ByQuantile):
+        def probabilities(self, obs):
+            return np.tile([1, 0, 0, 0, 0], (len(obs), 1))
+
+    policies = [kind(ROUTE) for kind in (Listed, ByQuantile, Changed)]
+    listed, quick, changed = (simulate(each, Problem(ROUTE, cycles=9), runs=20) for each in policies)
+    assert (listed.run_costs == quick.run_costs).all() and policies[1].used
+    assert changed.parts.fill_rates[1] == 0

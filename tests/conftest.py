@@ -1,4 +1,5 @@
 import json
+import sys
 from dataclasses import dataclass
 
 import pytest
@@ -14,6 +15,12 @@ settings.register_profile(
     suppress_health_check=HealthCheck,
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _no_legacy_gym(monkeypatch):
+    """Stable-Baselines3 looks for the old `gym` package on saving, and would find the folder tests/gym."""
+    monkeypatch.setitem(sys.modules, "gym", None)
 
 
 @dataclass

@@ -25,6 +25,7 @@ STABLE = {
     "vmi_baselines.fairness": None,
     "vmi_baselines.replay": ["Replay", "Replayed", "replay"],
     "vmi_agents": None,
+    "vmi_benchmark": None,
 }
 PROTOCOL = ("__call__", "__iter__", "__len__", "__getitem__")
 STEPS = 40

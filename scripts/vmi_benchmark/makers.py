@@ -1,12 +1,13 @@
 """For each kind of entrant, the call that makes its policy."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from vmi_baselines import baseline
-from vmi_baselines.policies.registry import applicable_baselines
+from vmi_baselines.policies.registry import making_seconds
 from vmi_baselines.problem import Problem
 from vmi_benchmark.entrants import is_model_based
 from vmi_benchmark.references import REFERENCES
@@ -42,7 +43,7 @@ def maker(run: Run, trial: Trial, progress: Progress) -> tuple[Callable[[], Any]
 
 def _baseline(run: Run, trial: Trial) -> Callable[[], Any]:
     name = run.entrant.name
-    if name not in applicable_baselines(Problem(run.route)):
+    if math.isinf(making_seconds(name, Problem(run.route))):
         # The refusal gives the reason.
         with _skipping():
             trial.baseline(name)

@@ -12,9 +12,16 @@ from typing import Any
 
 import cloudpickle
 
-from vmi_benchmark.code.digests import PROJECT, digests
+from vmi_benchmark.code.digests import PROJECT, digests, locations
 from vmi_benchmark.code.fingerprint import fingerprint
-from vmi_benchmark.code.user_modules import forget_outdated, held_by, importing_from, top_name, with_imports
+from vmi_benchmark.code.user_modules import (
+    forget_outdated,
+    held_by,
+    importing_from,
+    keeping_imported,
+    top_name,
+    with_imports,
+)
 from vmi_gym import InputError, checks
 from vmi_gym.files import expanded
 
@@ -92,7 +99,7 @@ def _named(name: str) -> tuple[Method, Function]:
             raise InputError(f"there is no file {module}: check the path")
         folder, module = file.parent, file.stem
     source, top = f"{module}:{attribute}", top_name(module)
-    with importing_from([str(folder)]), contextlib.redirect_stdout(sys.stderr):
+    with importing_from([str(folder)]), keeping_imported(), contextlib.redirect_stdout(sys.stderr):
         forget_outdated(with_imports([top]))
         function = _imported_function(source)
         found = getattr(sys.modules[module], "__file__", None)
@@ -102,7 +109,8 @@ def _named(name: str) -> tuple[Method, Function]:
             )
         # Importing may have added to the path, or have imported by a computed name.
         own = with_imports([top, *held_by(sys.modules[module])])
-        return Method(source, [str(folder)], digests({top, *own} - {*PROJECT}), own), function
+        folders = [str(folder), *_folders_of(own)]
+        return Method(source, list(dict.fromkeys(folders)), digests({top, *own} - {*PROJECT}), own), function
 
 
 def _imported_function(source: str) -> Function:
@@ -134,12 +142,14 @@ def _given(function: Function, travels: bool) -> Method:
     ]
     source = _Pickled(_pickled(function, by_value)) if travels else function
     installed = {top_name(home)} - {"__main__", *PROJECT, *sys.stdlib_module_names}
-    folders = [str(Path(folder).resolve()) for folder in sys.path if _holds_any(Path(folder), own)]
-    return Method(source, folders, digests(own | installed), own if travels else own - held, found.digest)
+    return Method(
+        source, _folders_of(own), digests(own | installed), own if travels else own - held, found.digest
+    )
 
 
-def _holds_any(folder: Path, modules: set[str]) -> bool:
-    return any((folder / name).is_dir() or (folder / f"{name}.py").is_file() for name in modules)
+def _folders_of(modules: set[str]) -> list[str]:
+    """The folders that these are imported from. A cluster's workers have a path of their own."""
+    return list(dict.fromkeys(str(place.parent) for name in sorted(modules) for place in locations(name)))
 
 
 def _pickled(function: Function, by_value: Sequence[Any]) -> bytes:

@@ -14,6 +14,7 @@ from vmi_baselines import baseline, score
 from vmi_benchmark import run_benchmark
 from vmi_benchmark.code import digests
 from vmi_benchmark.code.fingerprint import fingerprint
+from vmi_gym import InputError
 
 QUICK = {"train": False, "baselines": [], "workers": 0, "out": "out"}
 METHOD = """
@@ -68,6 +69,16 @@ def test_an_edit_reaches_the_next_run_in_the_same_process(by_name, folder, monke
     assert cost(method) == cost_of_dropping(1)
     edit_unseen("part.py", "DROP = 2")
     assert cost(method) == cost_of_dropping(2)
+
+
+def test_naming_a_method_leaves_the_sessions_own_import_of_it_alone(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    Path("mine.py").write_text(METHOD)
+    importlib.invalidate_caches()
+    mine = importlib.import_module("mine")
+    with pytest.raises(InputError, match="has no function"):
+        cost("mine:absent")
+    assert sys.modules["mine"] is mine
 
 
 def test_a_run_whose_code_is_edited_under_it_fails_and_is_not_stored():

@@ -1,6 +1,7 @@
 import contextlib
 import copy
 import pickle
+from unittest import mock
 
 import gymnasium as gym
 import pytest
@@ -86,6 +87,14 @@ def test_the_environment_gives_nothing_away_and_a_reset_changes_nothing():
         return BASE_STOCK
 
     assert scarce(make).failed == []
+
+
+def test_a_forked_copy_takes_no_step():
+    def make(env, seed):
+        with mock.patch("os.getpid", return_value=-1):
+            env.step(0)
+
+    assert "cannot be copied" in scarce(make).failed[0]["reason"]
 
 
 def test_the_seed_alone_decides_the_demand():

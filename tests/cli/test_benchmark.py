@@ -294,6 +294,14 @@ def test_long_work_is_announced_and_each_run_is_named(benchmark, monkeypatch):
     assert "Run 1 of 2: mine:make on mixed, seed 0\n" in said
 
 
+def test_a_gap_to_the_price_bound_comes_with_a_warning_and_a_case_size(benchmark):
+    Route.uniform(customers=9, truck=900, storage=200, mean=100, holding=1, shortage=4, penalty=1).save(
+        "big.toml"
+    )
+    text = benchmark("big.toml", *MINE[2:]).out
+    assert re.search(r"(?s)the price bound\..*10 to 25% too low.*--cases \d+", text)
+
+
 def test_in_cases_the_output_says_so(benchmark):
     assert "Counted in cases of 2" in benchmark("mixed", *MINE[2:], "--cases", 2).out
 

@@ -41,7 +41,7 @@ def source_files(name: str) -> dict[str, Path]:
                 part.startswith((".", "#", "__pycache__")) or part[-1] == "~" for part in within.parts
             )
             if file.is_file() and not passing:
-                files[within.as_posix()] = file
+                files.setdefault(within.as_posix(), file)
     return files
 
 

@@ -78,7 +78,7 @@ class _Describer(cloudpickle.Pickler):
             return [value.__name__]
         if isinstance(value, FunctionType):
             local = "<" in value.__qualname__
-            return self._function(value) if self._meets(value.__module__) or local else None
+            return self._function(value) if self._meets(value.__module__ or "__main__") or local else None
         if isinstance(value, type):
             if not self._meets(value.__module__):
                 return None

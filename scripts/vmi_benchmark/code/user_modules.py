@@ -85,6 +85,19 @@ def importing_from(folders: Sequence[str]) -> Iterator[None]:
                 sys.path.remove(folder)
 
 
+@contextmanager
+def keeping_imported() -> Iterator[None]:
+    """Afterwards, give the session back any module of its own that was imported anew meanwhile."""
+    before = dict(sys.modules)
+    try:
+        yield
+    finally:
+        for name, module in before.items():
+            if sys.modules.get(name) is not module and top_name(name) in _imported:
+                sys.modules[name] = module
+                _imported[top_name(name)] = [], ""
+
+
 def forget_outdated(names: Iterable[str]) -> None:
     """Make the next import of these modules read their files, unless all were imported as they now are."""
     now = {name: (locations(name), digest) for name, digest in digests(names).items()}

@@ -5,6 +5,7 @@ and those that it leaves are played by the policy that it returns.
 """
 
 import operator
+import os
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -28,6 +29,10 @@ STEPS = 20_480
 EPISODE_CYCLES = 100
 # Added to a run's seed, so that an environment which a method seeds in the usual way meets other demand.
 _STREAMS = 2**62
+_NO_COPY = (
+    "the environment of scarce cannot be copied or pickled, since a copy would give more steps: use this "
+    "one, in this process"
+)
 
 Observation = NDArray[np.int64]
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
@@ -91,10 +96,7 @@ class ScarceEnv(gym.Env[Observation, Any]):
         return self.layout.masks(self._look()[0])
 
     def __reduce_ex__(self, protocol: Any) -> NoReturn:
-        raise InputError(
-            "the environment of scarce cannot be copied or pickled, since a copy would give more steps: use "
-            "this one, in this process"
-        )
+        raise InputError(_NO_COPY)
 
 
 class ScarceTrial:
@@ -104,7 +106,7 @@ class ScarceTrial:
         self._state, _ = self._env.reset(seed=_STREAMS + (run.seed or 0))
         self._states: list[Observation] = []
         self._actions: list[int] = []
-        self._open, self._overdrawn = True, False
+        self._open, self._overdrawn, self._process = True, False, os.getpid()
 
     def task(self) -> ScarceEnv:
         # Functions, and not bound methods, so that no attribute leads from the environment to the route.
@@ -136,6 +138,9 @@ class ScarceTrial:
         return self._state.copy(), (STEPS - len(self._actions)) * self._open
 
     def _method_step(self, action: int) -> Step:
+        # A fork copies everything without asking.
+        if os.getpid() != self._process:
+            raise InputError(_NO_COPY)
         if not self._open or len(self._actions) == STEPS:
             self._overdrawn = True
             raise OutOfSteps

@@ -27,8 +27,11 @@ _BASELINE = "#666666"
 _LINEAR = 1e-4
 
 
-def draw_pictures(found: Benchmark, overwrite: bool) -> list[Path]:
-    """Draw those that have something to show beside the benchmark's JSON file, and return their paths."""
+def draw_pictures(found: Benchmark, overwrite: bool, repeated: bool) -> list[Path]:
+    """Draw those that have something to show beside the benchmark's JSON file, and return their paths.
+
+    `repeated` says that the folder held a benchmark before, so that pictures of these names are its own.
+    """
     rows, record = found.by_route, found.files[0]
     drawn = []
     for name, draw, wanted in zip(
@@ -39,7 +42,7 @@ def draw_pictures(found: Benchmark, overwrite: bool) -> list[Path]:
             require_replaceable(path, "picture", overwrite)
             draw(path, rows)
             drawn.append(path)
-        else:
+        elif repeated:
             # One left from before would not match the tables.
             remove_own(path, "picture")
     return drawn

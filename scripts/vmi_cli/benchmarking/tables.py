@@ -4,8 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from vmi_baselines.bounds import weak_bound_note
+from vmi_baselines.problem import Problem
 from vmi_benchmark import Benchmark, Suite
-from vmi_benchmark.run import Run, Unfinished
+from vmi_benchmark.run import Result, Run, Unfinished
 from vmi_benchmark.summary import Row, best_baseline, comparable_routes, overall
 from vmi_benchmark.trials import hidden, scarce
 from vmi_cli.terminal import percent, table
@@ -32,6 +34,8 @@ def printed(found: Benchmark) -> Iterator[Any]:
             yield from _hidden(suite, own)
         elif route not in shared:
             yield from (_exact if own[0].runs[0].exact else _simulated)(own)
+            if own[0].results[0].bound_method == "price" and not suite.bounds:
+                yield from filter(None, [weak_bound_note(Problem(own[0].runs[0].route), cases=found.cases)])
     if len(comparable) > 1:
         yield from _overall(comparable)
     yield from _remarks([row for own in rows.values() for row in own], found.unfinished)
@@ -75,9 +79,21 @@ def _seconds(row: Row) -> str:
     return f"{seconds:,.{0 if seconds >= 10 else 2}f}"
 
 
+def _bound_line(result: Result, digits: int) -> str:
+    if result.bound is None:
+        return "No lower bound on the optimum is known for a route with a depot, so there is no gap."
+    return (
+        f"The optimum is at least {result.bound:,.{digits}f}, the {result.bound_method} bound.\n"
+        "Each gap is to that bound, and so an upper limit on the true gap."
+    )
+
+
 def _exact(rows: Sequence[Row]) -> Iterator[Any]:
     yield _heading(rows[0])
-    yield "Exact long-run cost per cycle, and its gap to the optimum." + _spread_note(rows)
+    solved = rows[0].results[0].optimum is not None
+    yield "Exact long-run cost per cycle" + ", and its gap to the optimum" * solved + "." + _spread_note(rows)
+    if not solved:
+        yield _bound_line(rows[0].results[0], digits=4)
     yield table(
         ["Policy", "Cost", "Gap", "Fill rates, %", "Seconds"],
         (
@@ -91,7 +107,7 @@ def _exact(rows: Sequence[Row]) -> Iterator[Any]:
             for row in rows
         ),
     )
-    if not rows[0].gaps:
+    if solved and not rows[0].gaps:
         yield "The optimum is 0, so there is no gap: each cost is all excess."
 
 
@@ -111,13 +127,7 @@ def _simulated(rows: Sequence[Row]) -> Iterator[Any]:
     yield "Simulated long-run cost per cycle with 95% intervals, on the same demand for all." + _spread_note(
         rows
     )
-    if first.bound is None:
-        yield "No lower bound on the optimum is known for this route, so there is no gap."
-    else:
-        yield (
-            f"The optimum is at least {first.bound:,.{digits}f}, the {first.bound_method} bound.\n"
-            "Each gap is to that bound, and so an upper limit on the true gap."
-        )
+    yield _bound_line(first, digits)
     yield table(
         [
             "Policy",

@@ -122,6 +122,7 @@ def command(
     out = expanded(out or Path("runs", "-".join(["benchmark", *map(slug, names[:4])])))
     for name in PICTURES:
         require_replaceable(out / f"{name}.png", "picture", overwrite)
+    repeated = (out / "results.json").exists()
     if cases is not None:
         qualify_cases(cases)
     try:
@@ -150,7 +151,7 @@ def command(
     except KeyboardInterrupt:
         note(f"Stopped. Finished runs are in {out}: repeat the command{' without --fresh' * fresh} to go on.")
         raise typer.Exit(_INTERRUPTED) from None
-    written = ", ".join(path.name for path in (*found.files, *draw_pictures(found, overwrite)))
+    written = ", ".join(path.name for path in (*found.files, *draw_pictures(found, overwrite, repeated)))
     report(as_json, found.to_dict(), *printed(found), f"In {out}: {written}")
     if found.failed:
         raise typer.Exit(_FAILED)

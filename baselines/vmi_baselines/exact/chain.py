@@ -137,7 +137,7 @@ class Chain:
                     float((flow * units).sum()) if len(units) else 0.0
                     for units in (moves.returned, moves.depot_stock)
                 )
-                by_level = np.bincount(moves.levels, flow, reach(self._route, stage.stop))
+                by_level: Any = np.bincount(moves.levels, flow, reach(self._route, stage.stop))
                 visits[stage.stop] = Visit(by_level, load, float(flow[moves.clipped].sum()), stock)
         return [visits[stop] for stop in sorted(visits)], next(arrivals)
 

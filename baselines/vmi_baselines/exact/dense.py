@@ -28,7 +28,7 @@ _LISTING, _SWEEPING, _CALL = 1e-8, 3e-10, 2e-4
 
 
 class DensePass:
-    """Its time and memory are known beforehand, and are the same whichever states the policy meets."""
+    """Tabulates a policy, and sweeps the probabilities of all states. Its `seconds` are known beforehand."""
 
     def __init__(self, policy: Any, problem: Problem) -> None:
         self._policy, self._problem, route = policy, problem, problem.route
@@ -36,7 +36,7 @@ class DensePass:
         tabled = isinstance(policy, TablePolicy | HorizonPolicy)
         self._asking = 0.0 if tabled else seconds_per_state(policy, route) + _LISTING
         # The work grows with the demand's range, and with the levels that fall at each stop.
-        terms = np.mean([min(each.storage, 12 + 3 * each.demand.mean) for each in route.customers])
+        terms = sum(min(each.storage, 12 + 3 * each.demand.mean) for each in route.customers) / route.stops
         terms *= route.stops if problem.information == "updated" else 1
         self._sweeping = _CALL + count * _SWEEPING * (0.5 + terms / 12 + 4 * is_randomised(policy))
         if isinstance(policy, HorizonPolicy):

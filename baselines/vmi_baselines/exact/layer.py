@@ -18,6 +18,8 @@ Slots = NDArray[np.int32]
 # A slot's marks: it is met before the stage's demand, and after it.
 _ENTERED, _REACHED = 1, 2
 _FREE = -1
+# For hashing in 31 bits: 2^31 over the golden ratio, and any other odd number.
+_LOW_BITS, _GOLDEN, _ODD = 2**31 - 1, 1_327_217_885, 668_265_263
 # The most slots that one call of a kernel may add.
 _MOST_NEW = 2**18
 
@@ -101,12 +103,12 @@ class Layer:
 @inlined
 def _place(table: Any, row_keys: Any, key: int) -> int:
     """Where the table has the row of `key`, or the free place for it. Collisions take the next place."""
-    mixed = np.uint64(key)
-    # Multiplying by 2^64 over the golden ratio spreads keys that differ in a few bits.
-    mixed = (mixed ^ mixed >> np.uint64(29)) * np.uint64(0x9E3779B97F4A7C15)
-    place = np.int64(mixed >> np.uint64(32)) & len(table) - 1
+    # Two rounds of multiplicative hashing spread keys that differ in a few bits. No product overflows.
+    mixed = ((key & _LOW_BITS) * _GOLDEN + (key >> 31) * _ODD) & _LOW_BITS
+    mixed = (mixed ^ mixed >> 15) * _GOLDEN & _LOW_BITS
+    place = mixed * len(table) >> 31
     while table[place] != _FREE and row_keys[table[place]] != key:
-        place = place + 1 & len(table) - 1
+        place = (place + 1) & (len(table) - 1)
     return place
 
 

@@ -42,7 +42,10 @@ class TooManyStates(TooLargeError):
 
 
 class SparsePass:
-    """It raises `TooManyStates` once it foresees over `allowed` seconds, which is usually at the start."""
+    """Finds a policy's chain, and pushes the probabilities through it.
+
+    It raises `TooManyStates` once it foresees over `allowed` seconds, which is usually at the start.
+    """
 
     def __init__(self, policy: Any, problem: Problem, allowed: float = math.inf) -> None:
         self._policy, self._problem, self._allowed = policy, problem, allowed
@@ -57,10 +60,9 @@ class SparsePass:
 
     def foreseen_seconds(self) -> float:
         """The seconds in all, by a forecast. Raises `TooManyStates` if those or its memory are too much."""
-        size = self._forecast = forecast(
-            self._policy, self._problem.route, self._stages, self._problem.cycles
-        )
-        seconds = self._seconds(size) * (self._problem.cycles or 1)
+        problem = self._problem
+        size = self._forecast = forecast(self._policy, problem.route, self._stages, problem.cycles)
+        seconds = self._seconds(size) * (problem.cycles or 1)
         self._require(size, seconds, self._allowed)
         return seconds
 
@@ -70,9 +72,8 @@ class SparsePass:
             chain = self._explored(self._start, budget)
             mass, (lower, upper) = self._long_run(chain, budget)
             parts, scale = breakdown(problem, chain.visits(mass)[0]), problem.restart_chance or 1.0
-            return replace(
-                parts, cost_bounds=(min(lower / scale, parts.cost), max(upper / scale, parts.cost))
-            )
+            bounds = min(lower / scale, parts.cost), max(upper / scale, parts.cost)
+            return replace(parts, cost_bounds=bounds)
 
         visits: Sequence[Visit] = []
         keys, chances = self._start, np.ones(1)
@@ -124,9 +125,8 @@ class SparsePass:
         if seconds > allowed or size.slots > _MOST_SLOTS:
             raise TooManyStates(f"{reach}, which would take about {rough(seconds)} seconds")
         # The iterations hold some twenty numbers for each slot of one stage.
-        needed = size.moves * (24 + 8 * is_randomised(self._policy)) + size.slots * (
-            12 + 160 / len(self._stages)
-        )
+        move_bytes, slot_bytes = 24 + 8 * is_randomised(self._policy), 12 + 160 / len(self._stages)
+        needed = size.moves * move_bytes + size.slots * slot_bytes
         if needed > self._granted:
             self._granted = 1.25 * needed
             try:
@@ -135,7 +135,11 @@ class SparsePass:
                 raise TooManyStates(str(error)) from None
 
     def _long_run(self, chain: Chain, budget: Budget) -> tuple[Floats, tuple[float, float]]:
-        """The probabilities on the first layer's slots, and bounds on their cost per cycle."""
+        """The probabilities on the first layer's slots, and bounds on their cost per cycle.
+
+        The two iterations run side by side, and end when the bounds are tight around the probabilities' cost.
+        Bounds that stay apart, as those of several recurrent classes do, are given up after `most` sweeps.
+        """
         problem, first = self._problem, chain.layers[0]
         reached = first.reached()
 

@@ -116,12 +116,11 @@ class Moves(NamedTuple):
     def costs(self, route: Route, stop: int) -> Floats:
         """The expected cost of each move, given that they were made at `stop`."""
         if route.depot and stop == route.stops:
-            return route.depot.order_cost * (self.levels > 0)
+            return np.where(self.levels > 0, route.depot.order_cost, 0.0)
         costs = level_costs(route)[stop].total[self.levels]
         if stop == route.stops - 1:
-            costs += route.penalty * self.returned + (
-                route.depot.holding * self.depot_stock if route.depot else 0
-            )
+            costs += route.penalty * self.returned
+            costs += route.depot.holding * self.depot_stock if route.depot else 0.0
         return costs
 
 
@@ -153,18 +152,18 @@ class Decider:
         if stop == route.stops:
             levels, keys = drops, packing.keys(self._after_ordering(obs[rows], drops))
         else:
-            levels, own = layout.levels(obs)[rows, stop] + drops, layout.levels(packing.shifts)[stop]
-            unloaded = drops
+            load_shift, level_shift = layout.load(packing.shifts), layout.levels(packing.shifts)[stop]
+            levels = layout.levels(obs)[rows, stop] + drops
+            keys = keys[rows] + (drops << level_shift) - (drops << load_shift)
             if stop == route.stops - 1:
-                unloaded = layout.load(obs)[rows] - (0 if route.depot else route.truck)
                 returned = (layout.load(obs)[rows] - drops).astype(np.int32)
-            keys = keys[rows] + (drops << own) - (unloaded << layout.load(packing.shifts))
-            if stop == route.stops - 1 and route.depot:
-                depot_stock = (layout.depot_stock(obs)[rows] + returned).astype(np.int32)
-                keys = packing.keys(self._after_returning(packing.observations(keys, stop), depot_stock))
-        return Moves(
-            rows, keys, chances, levels.astype(self._level_type), drops != asked, returned, depot_stock
-        )
+                if route.depot:
+                    depot_stock = (layout.depot_stock(obs)[rows] + returned).astype(np.int32)
+                    keys = packing.keys(self._after_returning(packing.observations(keys, stop), depot_stock))
+                else:
+                    keys += (route.truck - returned.astype(np.int64)) << load_shift
+        levels = levels.astype(self._level_type)
+        return Moves(rows, keys, chances, levels, drops != asked, returned, depot_stock)
 
     def _after_ordering(self, obs: Observations, orders: NDArray[np.int64]) -> Observations:
         layout = self._route.layout
@@ -177,6 +176,7 @@ class Decider:
     def _after_returning(self, obs: Observations, depot_stock: NDArray[np.int32]) -> Observations:
         layout = self._route.layout
         on_order = layout.on_order(obs)
+        layout.load(obs)[...] = 0
         layout.depot_stock(obs)[...] = depot_stock + on_order[:, :1].sum(axis=1)
         on_order[:, :-1], on_order[:, -1:] = on_order[:, 1:], 0
         return obs

@@ -50,6 +50,11 @@ class _MasksInBatch(VectorWrapper):
         self.single_observation_space = form._space(env.single_observation_space, env.single_action_space.n)
         self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
+    @property
+    def autoreset_mode(self) -> Any:
+        """TorchRL reads this from the outermost wrapper."""
+        return self.metadata["autoreset_mode"]
+
     def _joined(self, observation: Any, mask: np.ndarray) -> dict[str, Any]:
         return self._form._joined(self.single_observation_space, observation, mask)
 

@@ -52,7 +52,7 @@ def test_a_wrapped_batch_is_a_batch_of_wrapped_environments(wrapper, kind):
     own = {"vector_kwargs": same_step} if kind == "sync" else same_step
     batch = wrapper(gym.make_vec("VMIAlloc-v0", 3, kind, **own, **options))
     loop = gym.make_vec("VMIAlloc-v0", 3, "sync", same_step, [wrapper], **options)
-    assert batch.observation_space == loop.observation_space
+    assert (batch.observation_space, batch.autoreset_mode) == (loop.observation_space, loop.autoreset_mode)
     assert data_equivalence(batch.reset(seed=0)[0], loop.reset(seed=0)[0], exact=True)
     for _ in range(4):
         (obs, *_, info), (expected, *_, their_info) = (

@@ -11,7 +11,14 @@ from vmi_gym.route import Route
 
 @dataclass(frozen=True)
 class Problem:
-    """With neither `cycles` nor `discount`, the objective is the long-run cost per cycle."""
+    """What is to be solved. With neither `cycles` nor `discount`, that is the long-run cost per cycle.
+
+    Attributes:
+        route: The route.
+        information: "imperfect", "updated" or "complete".
+        cycles: The length of a finite horizon.
+        discount: The weight of each decision's cost, relative to the one before it.
+    """
 
     route: Route
     information: str = "imperfect"
@@ -38,6 +45,7 @@ class Problem:
 
     @property
     def average(self) -> bool:
+        """Whether the objective is the long-run cost per cycle."""
         return self.cycles is None and self.discount is None
 
     @property

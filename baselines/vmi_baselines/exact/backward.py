@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from vmi_baselines.exact.lanes import extremes, if_at_most, if_equal, load, minimum, spread, store
+from vmi_baselines.exact.lanes import extremes, if_at_most, if_equal, minimum, read, spread, write
 from vmi_gym.compiled import kernel
 
 TIE = 1e-9
@@ -36,26 +36,26 @@ def choose_and_expect(
             for x in range(len(costs) - 1, -1, -1):
                 cost = costs[x]
                 for u in range(min(after, before + x)):
-                    best = load(block, (o, x, i, u)) * discount + cost
+                    best = read(block, (o, x, i, u)) * discount + cost
                     if x + 1 < levels and u + 1 < after:
-                        best = minimum(best, load(block, (o, x + 1, i, u + 1)))
-                    store(block, (o, x, i, u), best)
+                        best = minimum(best, read(block, (o, x + 1, i, u + 1)))
+                    write(block, (o, x, i, u), best)
             # With pickups a whole diagonal is within reach, and its foot holds its minimum.
             for x in range(1, len(costs) if pickups else 0):
                 for u in range(1, before):
-                    store(block, (o, x, i, u), load(block, (o, x - 1, i, u - 1)))
+                    write(block, (o, x, i, u), read(block, (o, x - 1, i, u - 1)))
             # Reading is the bottleneck, so two levels share each read. For that, `chances` ends with a 0.
             for y in range(len(empties) - 1, 0, -2):
                 for u in range(before):
-                    value = load(block, (o, 0, i, u))
-                    upper = value * empties[y] + load(block, (o, y, i, u)) * chances[0]
+                    value = read(block, (o, 0, i, u))
+                    upper = value * empties[y] + read(block, (o, y, i, u)) * chances[0]
                     lower = value * empties[y - 1]
                     for d in range(1, min(y, len(chances))):
-                        value = load(block, (o, y - d, i, u))
+                        value = read(block, (o, y - d, i, u))
                         upper += value * chances[d]
                         lower += value * chances[d - 1]
-                    store(block, (o, y, i, u), upper)
-                    store(block, (o, y - 1, i, u), lower)
+                    write(block, (o, y, i, u), upper)
+                    write(block, (o, y - 1, i, u), lower)
 
 
 @kernel
@@ -69,10 +69,10 @@ def record_drops(
             for diagonal in range(1 - levels, before):
                 best, ahead = spread(np.inf), spread(0)
                 for x in range(min(levels, after - diagonal) - 1, -min(diagonal, 0) - 1, -1):
-                    value = load(block, (o, x, i, x + diagonal)) * discount + costs[x]
+                    value = read(block, (o, x, i, x + diagonal)) * discount + costs[x]
                     best = minimum(best, value)
                     ahead = if_at_most(value, best + tie, 0, ahead + 1)
-                    store(drops, (o, x, i, x + diagonal), ahead)
+                    write(drops, (o, x, i, x + diagonal), ahead)
 
 
 @kernel
@@ -87,16 +87,16 @@ def record_drops_and_pickups(
                 foot, head = -min(diagonal, 0), min(levels, after - diagonal)
                 best, ahead, behind = spread(np.inf), spread(levels), spread(levels)
                 for x in range(foot, head):
-                    best = minimum(best, load(block, (o, x, i, x + diagonal)) * discount + costs[x])
+                    best = minimum(best, read(block, (o, x, i, x + diagonal)) * discount + costs[x])
                 for x in range(head - 1, foot - 1, -1):
                     state = o, x, i, x + diagonal
-                    ahead = if_at_most(load(block, state) * discount + costs[x], best + tie, 0, ahead + 1)
-                    store(drops, state, ahead)
+                    ahead = if_at_most(read(block, state) * discount + costs[x], best + tie, 0, ahead + 1)
+                    write(drops, state, ahead)
                 for x in range(foot, head):
                     state = o, x, i, x + diagonal
-                    behind = if_at_most(load(block, state) * discount + costs[x], best + tie, 0, behind + 1)
-                    ahead = load(drops, state)
-                    store(drops, state, if_at_most(ahead, behind, ahead, behind * -1))
+                    behind = if_at_most(read(block, state) * discount + costs[x], best + tie, 0, behind + 1)
+                    ahead = read(drops, state)
+                    write(drops, state, if_at_most(ahead, behind, ahead, behind * -1))
 
 
 @kernel
@@ -107,16 +107,16 @@ def follow_drops(block: Any, costs: Any, discount: float, before: int, drops: An
         for i in range(block.shape[2]):
             for x in range(levels):
                 for u in range(before):
-                    asked, value = load(drops, (o, x, i, u)), spread(0)
+                    asked, value = read(drops, (o, x, i, u)), spread(0)
                     low, high = extremes(drops, (o, x, i, u))
                     for a in range(low, high + 1):
                         value = if_equal(
-                            asked, a, load(block, (o, x + a, i, u + a)) * discount + costs[x + a], value
+                            asked, a, read(block, (o, x + a, i, u + a)) * discount + costs[x + a], value
                         )
-                    store(values, (x, u), value)
+                    write(values, (x, u), value)
             for x in range(levels):
                 for u in range(before):
-                    store(block, (o, x, i, u), load(values, (x, u)))
+                    write(block, (o, x, i, u), read(values, (x, u)))
 
 
 @kernel
@@ -124,6 +124,6 @@ def charge_penalty(block: Any, discount: float, penalty: float, truck: int, befo
     """From the values with a full truck, in row 0 of `[tile, levels, u, lane]`, to those of returning."""
     for tile in range(block.shape[0]):
         for cell in range(block.shape[1]):
-            later = load(block, (tile, cell, 0)) * discount
+            later = read(block, (tile, cell, 0)) * discount
             for u in range(before):
-                store(block, (tile, cell, u), later + penalty * (truck - u))
+                write(block, (tile, cell, u), later + penalty * (truck - u))

@@ -6,6 +6,7 @@ the units that the truck is short of a full load. The two have different depot s
 """
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -70,8 +71,9 @@ class Order:
         met = np.flatnonzero(home)
         tiles, lanes = np.divmod(met, LANES)
         entries, mass, most = table[tiles, 0, 0, ..., lanes], home[met, 0], self._most[met // self._cells]
+        choices: Iterable[tuple[Any, Floats]]
         if entries.ndim == 1:
-            choices = iter([(entries, mass)])
+            choices = [(entries, mass)]
         else:
             choices = ((asked, mass * chances) for asked, chances in enumerate(entries.T))
         road[:], by_order, clipped = 0.0, np.zeros(self._lands.shape[1]), 0.0

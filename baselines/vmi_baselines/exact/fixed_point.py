@@ -28,7 +28,7 @@ _DAMPING = 0.8
 _PATIENCE = 30
 _MOST_SWEEPS = 500_000
 # A change holds still when it moves by less than this part of its own range, or of the values.
-_STEADY, _ROUNDING = 1e-6, 1e-15
+_STEADY, _ROUNDING = 1e-3, 1e-15
 # The mix is fitted to changes folded, with random signs, onto this many numbers. A prime, to share no period
 # with the levels.
 _SKETCH = 509
@@ -128,7 +128,8 @@ def _alternating(
             done = enough(change)
             _damp(point, image, relative=True)
             # Under a policy with several recurrent classes, each keeps changing by its own cost a cycle, and
-            # the range never closes. Such a policy is evaluated once those changes hold still.
+            # the range never closes. If they only seldom meet, it would take millions of sweeps. Such a
+            # policy counts as evaluated once its changes hold still.
             if done or np.ptp(moves - earlier) <= max(_STEADY * change.size, _ROUNDING * abs(point).max()):
                 break
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from vmi_baselines.exact.lanes import extremes, if_equal, load, spread, store, total
+from vmi_baselines.exact.lanes import extremes, if_equal, read, spread, total, write
 from vmi_gym.compiled import kernel
 
 
@@ -24,22 +24,22 @@ def deplete_and_drop(
             for u in range(after - 1, -1, -1):
                 squares = spread(0)
                 for x in range(levels):
-                    mass = load(block, (o, x, i, u))
+                    mass = read(block, (o, x, i, u))
                     if u < before:
                         squares += mass * mass
                     else:
-                        store(block, (o, x, i, u), 0)
+                        write(block, (o, x, i, u), 0)
                 # A policy never meets most states.
                 if total(squares) == 0:
                     continue
                 for x in range(len(empties)):
                     mass, weights = spread(0), chances if x else empties
                     for d in range(min(levels - x, len(weights))):
-                        mass += load(block, (o, x + d, i, u)) * weights[d]
-                    store(block, (o, x, i, u), mass)
+                        mass += read(block, (o, x + d, i, u)) * weights[d]
+                    write(block, (o, x, i, u), mass)
                 for x in range(levels if len(table) else 0):
-                    mass = load(block, (o, x, i, u))
-                    store(block, (o, x, i, u), 0)
+                    mass = read(block, (o, x, i, u))
+                    write(block, (o, x, i, u), 0)
                     if table.ndim == 5:
                         low, high = extremes(table, (o, x, i, u))
                     else:
@@ -47,21 +47,21 @@ def deplete_and_drop(
                     least, most = 0 if picked is None else -min(x, u), min(levels - 1 - x, full - u)
                     for asked in range(low, high + 1):
                         if table.ndim == 5:
-                            part = if_equal(load(table, (o, x, i, u)), asked, mass, 0)
+                            part = if_equal(read(table, (o, x, i, u)), asked, mass, 0)
                         else:
-                            part = mass * load(table, (o, x, i, u, asked - low))
+                            part = mass * read(table, (o, x, i, u, asked - low))
                         a = least if asked < least else min(asked, most)
                         if a != asked:
                             clipped += part
                         if picked is not None and a < 0:
-                            store(picked, (x + a, u + a), load(picked, (x + a, u + a)) + part)
+                            write(picked, (x + a, u + a), read(picked, (x + a, u + a)) + part)
                         else:
-                            store(block, (o, x + a, i, u + a), load(block, (o, x + a, i, u + a)) + part)
+                            write(block, (o, x + a, i, u + a), read(block, (o, x + a, i, u + a)) + part)
             if picked is not None:
                 for y in range(levels):
                     for u in range(before):
-                        store(block, (o, y, i, u), load(block, (o, y, i, u)) + load(picked, (y, u)))
-                        store(picked, (y, u), 0)
+                        write(block, (o, y, i, u), read(block, (o, y, i, u)) + read(picked, (y, u)))
+                        write(picked, (y, u), 0)
     return total(clipped)
 
 
@@ -72,5 +72,5 @@ def refill(block: Any, before: int) -> None:
         for cell in range(block.shape[1]):
             mass = spread(0)
             for u in range(before):
-                mass += load(block, (tile, cell, u))
-            store(block, (tile, cell, 0), mass)
+                mass += read(block, (tile, cell, u))
+            write(block, (tile, cell, 0), mass)

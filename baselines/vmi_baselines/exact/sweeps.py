@@ -1,8 +1,6 @@
 """Running a list of steps over all states, tile by tile."""
 
-import functools
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,18 +12,17 @@ from vmi_baselines.exact import backward, forward
 from vmi_baselines.exact.depot_states import depot_count, full_load
 from vmi_baselines.exact.depot_steps import Order, Return
 from vmi_baselines.exact.lanes import LANES
+from vmi_baselines.exact.passes import OnTiles, TilePass
 from vmi_baselines.exact.states import start_count
 from vmi_baselines.exact.steps import NOTHING, AnyStep, Step
 from vmi_baselines.exact.tables import reach
-from vmi_baselines.exact.threads import share_out, thread_count
-from vmi_baselines.exact.tiles import Group, aligned, exchange, groups_of
+from vmi_baselines.exact.threads import thread_count
+from vmi_baselines.exact.tiles import aligned, groups_of
 from vmi_gym.route import Route
 
 Floats = NDArray[np.float64]
 # One array for each stop, laid out as that stop's tiles.
 Tables = Sequence[NDArray[Any]]
-# Applies a step to a block, which holds the slice of the group's tiles. It may return something to count.
-_OnTiles = Callable[[Step, Floats, slice], Any]
 # Applies one of the depot's steps, from one whole array into another.
 _OnWhole = Callable[[Order | Return, Floats, Floats], Any]
 
@@ -78,16 +75,15 @@ class Sweeper:
 
     def __init__(self, route: Route, steps: Sequence[AnyStep]) -> None:
         self._route, self._tie = route, tie_margin(route)
-        # A pass is a run of steps on the same tiles, or one of the depot's steps.
-        runs = itertools.groupby(steps, lambda step: step.group if isinstance(step, Step) else step)
-        self._passes: list[list[Any]] = [list(run) for _, run in runs]
-        self._waiting_rows = max((_shapes(run)[0][1] for run in self._passes[1:]), default=1)
+        self._passes: list[TilePass | Order | Return] = []
+        for group, run in itertools.groupby(steps, lambda step: isinstance(step, Step) and step.group):
+            listed: list[Any] = list(run)
+            self._passes += [TilePass(listed)] if group else listed
+        self._waiting_rows = max((each.before[1] for each in self._passes[1:]), default=1)
         self._waiting: dict[tuple[int, int], Floats] = {}
-        self._starts = functools.cache(Group.starts)
-        tiled = [(run[0].group, _depth(run)) for run in self._passes if isinstance(run[0], Step)]
-        block = max((group.tiles_per_block(rows) * group.size * rows for group, rows in tiled), default=0)
-        states = max((group.lanes * group.size * rows for group, rows in tiled), default=0)
-        self._blocks = [aligned(block * LANES) for _ in range(thread_count(states))]
+        tiled = [each for each in self._passes if isinstance(each, TilePass)]
+        size = max((each.block_size for each in tiled), default=0)
+        self._blocks = [aligned(size) for _ in range(max((each.threads for each in tiled), default=0))]
 
     def improve(self, later: Floats, earlier: Floats, record: Tables | None = None) -> None:
         """Carry values back under the best decisions, and write those into `record` if it is given."""
@@ -162,6 +158,7 @@ class Sweeper:
             )
             if not (count and step.drops):
                 return None
+            # The probability of each level and u.
             sums = np.einsum("oyik->yk", mass.reshape(*mass.shape[:3], -1)[..., : step.after * LANES])
             sums = sums.reshape(len(sums), -1, LANES).sum(axis=2)
             return step.customer, sums.sum(axis=1), sums.sum(axis=0) @ np.arange(step.after), clipped
@@ -173,28 +170,25 @@ class Sweeper:
                 by_order, clipped = step.push(source, target, tables[-1])
                 visits.append(Visit(by_order, 0.0, clipped))
 
-        for stop, by_level, delivered, clipped in self._run(
-            earlier, later, on_tiles, on_whole, backwards=False
-        ):
+        counted = self._run(earlier, later, on_tiles, on_whole, backwards=False)
+        for stop, by_level, delivered, clipped in counted:
             visits[stop].by_level += by_level
             visits[stop].load -= delivered
             visits[stop].clipped += clipped
         return visits if count else []
 
     def _run(
-        self, source: Floats, target: Floats, on_tiles: _OnTiles, on_whole: _OnWhole, backwards: bool
+        self, source: Floats, target: Floats, on_tiles: OnTiles, on_whole: _OnWhole, backwards: bool
     ) -> list[Any]:
         source, target = source.reshape(len(source), -1), target.reshape(len(target), -1)
-        way, counted = -1 if backwards else 1, []
-        for place, run in enumerate(self._passes[::way], 1):
-            (_, rows_in), shape = _shapes(run)[::way]
-            into = (
-                target if place == len(self._passes) or shape == target.shape else self._waiting_for(*shape)
-            )
-            if isinstance(run[0], Step):
-                counted += self._run_on_tiles(run[::way], source, into, rows_in, shape[1], on_tiles)
+        passes, counted = self._passes[::-1] if backwards else self._passes, []
+        for each in passes:
+            shape = each.before if backwards else each.after
+            into = target if each is passes[-1] or shape == target.shape else self._waiting_for(*shape)
+            if isinstance(each, TilePass):
+                counted += each.run(source, into, self._blocks, on_tiles, backwards)
             else:
-                on_whole(run[0], source, into)
+                on_whole(each, source, into)
             source = into
         return counted
 
@@ -204,40 +198,3 @@ class Sweeper:
         if shape not in self._waiting:
             self._waiting[shape] = np.empty(shape)
         return self._waiting[shape]
-
-    def _run_on_tiles(
-        self, run: list[Step], source: Floats, target: Floats, rows_in: int, rows_out: int, on_tiles: _OnTiles
-    ) -> list[Any]:
-        group, depth = run[0].group, _depth(run)
-        per_block, spare = group.tiles_per_block(depth), group.tiles * LANES - group.lanes
-        starts = [self._starts(group, whole.shape[1]) for whole in (source, target)]
-        steps = [group.stride * whole.shape[1] for whole in (source, target)]
-
-        def run_block(thread: int, task: int) -> list[Any]:
-            tiles = slice(task * per_block, min((task + 1) * per_block, group.tiles))
-            shape = tiles.stop - tiles.start, group.size, depth, LANES
-            block = self._blocks[thread][: math.prod(shape)].reshape(shape)
-            exchange(source.reshape(-1), starts[0][tiles], steps[0], block, rows_in, True)
-            if spare and tiles.stop == group.tiles:
-                block[-1, :, :rows_in, -spare:] = 0.0
-            results = [on_tiles(step, block, tiles) for step in run]
-            exchange(
-                target.reshape(-1), starts[1][tiles], steps[1], block, min(rows_out, target.shape[1]), False
-            )
-            return [result for result in results if result is not None]
-
-        threads = min(len(self._blocks), thread_count(len(source) * depth))
-        return [*itertools.chain(*share_out(run_block, -(-group.tiles // per_block), threads))]
-
-
-def _depth(run: list[Step]) -> int:
-    """The most values of u during a pass on tiles."""
-    return max(max(step.before, step.after) for step in run)
-
-
-def _shapes(run: list[Any]) -> tuple[tuple[int, int], tuple[int, int]]:
-    """The states and the values of u, before a pass and after it."""
-    if not isinstance(run[0], Step):
-        return run[0].before, run[0].after
-    states = run[0].group.size * run[0].group.lanes
-    return (states, run[0].before), (states, run[-1].after)

@@ -21,6 +21,8 @@ def thread_count(numbers: int) -> int:
 
 def in_chunks(work: Callable[[int, int], Any], length: int, chunk: int, numbers: int) -> list[Any]:
     """`work(first, end)` for each chunk of `range(length)`, on as many threads as `numbers` repay."""
+    if length <= chunk:
+        return [work(0, length)]
     return share_out(
         lambda _, task: work(task * chunk, min(length, (task + 1) * chunk)),
         -(-length // chunk),

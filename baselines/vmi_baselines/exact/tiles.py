@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.exact.lanes import LANES, SQUARE, gather, load, prefetch, scatter, store, transpose
+from vmi_baselines.exact.lanes import LANES, SQUARE, gather, prefetch, read, scatter, transpose, write
 from vmi_gym.compiled import kernel
 
 # A tile may take a share of the last-level cache.
@@ -106,6 +106,6 @@ def exchange(flat: Any, starts: Any, step: int, block: Any, rows: int, inwards: 
                     continue
                 for u in range(rows):
                     if inwards:
-                        store(block, (tile, cell, u), gather(flat, starts, (tile,), cell * step + u))
+                        write(block, (tile, cell, u), gather(flat, starts, (tile,), cell * step + u))
                     else:
-                        scatter(flat, starts, (tile,), cell * step + u, load(block, (tile, cell, u)))
+                        scatter(flat, starts, (tile,), cell * step + u, read(block, (tile, cell, u)))

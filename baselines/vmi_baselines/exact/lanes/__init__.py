@@ -18,7 +18,7 @@ from vmi_baselines.exact.lanes.plain import SQUARE as SQUARE
 
 _form: Any = plain if numba.config.DISABLE_JIT else vector  # type: ignore[attr-defined]
 
-load, store = _form.load, _form.store
+read, write = _form.read, _form.write
 gather, scatter, transpose, prefetch = _form.gather, _form.scatter, _form.transpose, _form.prefetch
 spread, total, extremes = _form.spread, _form.total, _form.extremes
 minimum, if_at_most, if_equal = _form.minimum, _form.if_at_most, _form.if_equal

@@ -13,12 +13,12 @@ Lanes = NDArray[np.float64]
 Index = tuple[int, ...]
 
 
-def load(array: NDArray[Any], index: Index) -> Lanes:
+def read(array: NDArray[Any], index: Index) -> Lanes:
     """A copy of these lanes of `array`, as floats."""
     return array[index].astype(np.float64)
 
 
-def store(array: NDArray[Any], index: Index, value: Lanes | float) -> None:
+def write(array: NDArray[Any], index: Index, value: Lanes | float) -> None:
     array[index] = value
 
 
@@ -48,9 +48,9 @@ def transpose(
     for row in range(SQUARE):
         at = (*first[:-1], first[-1] + row)
         if inwards:
-            store(block, at, gather(flat, places, index, offset + row))
+            write(block, at, gather(flat, places, index, offset + row))
         else:
-            scatter(flat, places, index, offset + row, load(block, at))
+            scatter(flat, places, index, offset + row, read(block, at))
 
 
 def prefetch(flat: NDArray[np.float64], places: NDArray[np.int64], index: Index, offset: int) -> None:

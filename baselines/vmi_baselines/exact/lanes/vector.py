@@ -68,7 +68,7 @@ def _folded(builder: Any, vector: Any, combine: Any) -> Any:
 
 
 @intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
+def read(_: Any, array: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         stored = builder.load(_pointer(context, builder, signature.args, arguments), align=1)
         return stored if array.dtype == types.float64 else builder.sitofp(stored, _VECTOR)
@@ -77,7 +77,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+def write(_: Any, array: Any, index: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         pointer = _pointer(context, builder, signature.args, arguments)
         (vector,) = _vectors(context, builder, [value], arguments[2:])

@@ -1,28 +1,33 @@
-"""The solver's speed and memory. Run it on an idle machine: python scripts/benchmarks/solver.py [PART ...]
+"""The solver's speed and memory. Run it on an idle machine.
 
-The parts are `solve`, `peers`, `start`, `memory` and `growth`, which run by default, and `nine`, which needs
-20 GB. `peers` needs the [peers] extra. Each measurement has a process of its own, with a memory cap and a
-time limit, and runs once on a tiny route first so that compiling is not timed.
+    python scripts/benchmarks/solver.py [PART ...] [--release COMMIT-OR-FOLDER]
+
+The parts are `solve`, `release`, `peers`, `start`, `memory` and `growth`, which run by default, and `nine`,
+which needs 20 GB. `peers` needs the [peers] extra. Each measurement has a process of its own, with a memory
+cap and a time limit. Only `release` times the compiling.
 """
 
+import argparse
 import importlib.util
 import multiprocessing
+import os
 import resource
 import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from waiting import COMMAND, FIRST_RELEASE, HERE, Version, release_folder
 
-from vmi_baselines.scoring.methods import score
-from vmi_baselines.solver.export import sparse_model
-from vmi_baselines.solver.iteration import solve
-from vmi_gym import Customer, NegativeBinomial, Poisson, Route
+from vmi_baselines import score, solve, sparse_model
+from vmi_gym import Customer, Depot, NegativeBinomial, Poisson, Route
 
 DISCOUNT, TOLERANCE = 0.99, 1e-6
 MEMORY_CAP, TIME_LIMIT = 22 * 2**30, 600
@@ -81,7 +86,8 @@ def ours(route: Route, repeats: int, options: dict[str, Any], scoring: bool = Fa
         best = solve(route, tolerance=TOLERANCE, **options)
         return best, best.policy
 
-    score(whole(TINY)[1], TINY)
+    tiny = replace(TINY, depot=route.depot and Depot(3, 1, 1))
+    score(whole(tiny)[1], tiny)
     taken, (best, policy) = seconds(lambda: whole(route), repeats)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     found = {"seconds": taken, "cost": best.cost, "sweeps": best.sweeps, "gigabytes": peak / 1e9}
@@ -130,35 +136,48 @@ def part_solve() -> None:
         require_close("the policy's score", found["scored"], found["cost"], TOLERANCE * found["cost"])
         print(
             f"{name}, {route.states:,} states: {found['seconds']:.2f} s, {found['gigabytes']:.2f} GB, "
-            f"{found['seconds'] / one:.1f} units of {1000 * one:.1f} ms (target 30); "
-            f"score takes {found['scoring'] / found['seconds']:.2f} times as long (target 2)"
+            f"{found['seconds'] / one:.1f} units of {1000 * one:.1f} ms; "
+            f"score takes {found['scoring'] / found['seconds']:.2f} times as long"
         )
-    for count in (2, 8):
-        found = apart(ours, family(7), 1, {"evaluation_sweeps": count})
-        print(f"the family at N=7, {count} evaluations: {found['seconds']:.2f} s, {found['sweeps']} sweeps")
+    for method in ("modified-policy-iteration", "policy-iteration"):
+        found = apart(ours, family(7), 1, {"method": method})
+        print(f"the family at N=7, {method}: {found['seconds']:.2f} s, {found['sweeps']} sweeps")
+
+
+def part_release(release: str) -> None:
+    """The two versions take turns, so that both meet the same moods of the machine."""
+    with release_folder(release) as theirs, tempfile.TemporaryDirectory() as caches:
+        first: dict[str, list[float]] = {"this version": [], "the release": []}
+        units: dict[str, list[float]] = {name: [] for name in first}
+        for turn in range(3):
+            os.environ["NUMBA_CACHE_DIR"] = str(Path(caches, str(turn)))
+            for name, folder in zip(first, (HERE.parents[1], theirs), strict=True):
+                version = Version(folder, TIME_LIMIT)
+                first[name].append(version.run(*COMMAND, "solve", "default", "--json").seconds)
+                units[name].append(version.task("solve", 7, 3).seconds / unit(family(7).states))
+        del os.environ["NUMBA_CACHE_DIR"]
+    for what, figures in (("first solve default, in seconds", first), ("family at N=7, in units", units)):
+        new, old = map(statistics.median, figures.values())
+        print(f"{what}: {new:.1f}, and {old:.1f} in the release: {new / old:.2f} of it")
 
 
 def part_peers() -> None:
-    for customers in (4, 5):
-        found = apart(ours, family(customers), 9, {"discount": DISCOUNT})
+    for name, route in (("depot", Route.load("depot")), ("N=4", family(4)), ("N=5", family(5))):
+        found = apart(ours, route, 9, {"discount": DISCOUNT})
         slack = TOLERANCE * found["cost"]
-        print(
-            f"N={customers}, discount {DISCOUNT}: {1000 * found['seconds']:.1f} ms, cost {found['cost']:.5f}"
-        )
+        print(f"{name}, discount {DISCOUNT}: {1000 * found['seconds']:.1f} ms, cost {found['cost']:.5f}")
         for peer in (quantecon, mdpsolver):
             if importlib.util.find_spec(peer.__name__) is None:
                 print(f'  {peer.__name__} is not installed: pip install ".[peers]"')
                 continue
             try:
-                taken, cost = apart(peer, family(customers), slack)
+                taken, cost = apart(peer, route, slack)
             except (multiprocessing.TimeoutError, MemoryError) as error:
                 print(f"  {peer.__name__} did not finish: {type(error).__name__}")
                 continue
             require_close(f"{peer.__name__}'s cost", cost, found["cost"], 2 * slack)
             ratio = taken / found["seconds"]
-            print(
-                f"  {peer.__name__}: {taken:.2f} s, cost {cost:.5f}, {ratio:.0f} times as long (target 100)"
-            )
+            print(f"  {peer.__name__}: {taken:.2f} s, cost {cost:.5f}, {ratio:.0f} times as long")
 
 
 def part_start() -> None:
@@ -171,7 +190,7 @@ def part_start() -> None:
     solving = run(command, "solve", "default")
     print(
         f"--help {run(command, '--help'):.2f} s; solve default {solving:.2f} s, "
-        f"{solving / imports:.2f} times the imports' {imports:.2f} s (target 3)"
+        f"{solving / imports:.2f} times the imports' {imports:.2f} s"
     )
 
 
@@ -204,7 +223,13 @@ def part_nine() -> None:
 
 if __name__ == "__main__":
     parts = {name[5:]: part for name, part in list(globals().items()) if name.startswith("part_")}
-    for name in sys.argv[1:] or [name for name in parts if name != "nine"]:
-        if name not in parts:
-            sys.exit(f"{name} is not a part. Choose from: {', '.join(parts)}")
-        parts[name]()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", default=[name for name in parts if name != "nine"]
+    )
+    parser.add_argument("--release", default=FIRST_RELEASE, help="a commit, or a folder with its files")
+    arguments = parser.parse_args()
+    for name in set(arguments.parts) - set(parts):
+        parser.error(f"{name} is not a part. Choose from: {', '.join(parts)}")
+    for name in arguments.parts:
+        parts[name](*[arguments.release] * (name == "release"))

@@ -1,12 +1,13 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
-from reference import REFERENCE
-from vmi_cli.exports import write_csv
+from reference import DEPOTS, REFERENCE
 from vmi_cli.main import app
-from vmi_gym import Customer, Poisson, Route
+from vmi_gym import Customer, InputError, Poisson, Route
+from vmi_gym.exports import write_csv
 
 ODD_NAMES = ["=1+1", "<b>", "[red]", "$x^$", 'a"b', ":smile:"]
 
@@ -39,6 +40,8 @@ def test_a_saved_solution_is_a_policy(cli):
         (["water", "--information", "updated"], "does not split"),
         (["default", "--cycles", "2.5"], "'2.5'"),
         (["default", "--tolerance=0,1"], "'0,1'"),
+        (["default", "--method", "newton"], "policy-iteration"),
+        (["default", "--method", "value-iteration", "--evaluation-sweeps", 2], "takes no such number"),
         (["food-bank"], "states exactly needs"),
         (["default", "--out", "."], "this is a folder"),
     ],
@@ -47,6 +50,40 @@ def test_bad_input_exits_with_2(cli, arguments, message):
     ran = cli("solve", *arguments, "--json")
     assert (ran.code, ran.out) == (2, "")
     assert message in ran.err
+
+
+@pytest.mark.parametrize(
+    "options",
+    [["--method", "policy-iteration"], ["--method", "modified-policy-iteration"], ["--evaluation-sweeps", 2]],
+)
+def test_every_method_gives_the_same_cost_by_its_own_sweeps(cli, options):
+    usual, other = (cli("solve", "depot", *more, "--json").json for more in ([], options))
+    assert [usual["cost"], other["cost"]] == pytest.approx([DEPOTS["depot"][0]] * 2, rel=1e-6)
+    assert other["sweeps"] > usual["sweeps"]
+
+
+def test_only_a_solution_is_replaced_unless_told(cli):
+    Route.load("mixed").save("mine.toml")
+    before = Path("mine.toml").read_bytes()
+    ran = cli("solve", "mine.toml", "--out", "mine.toml")
+    assert (ran.code, "--overwrite" in ran.err, Path("mine.toml").read_bytes()) == (2, True, before)
+    assert cli("solve", "mixed", "--out", "mine.toml", "--overwrite").code == 0
+    assert cli("solve", "depot", "--out", "mine.toml").code == 0
+
+
+def test_cases_solve_the_coarser_route(cli):
+    result = cli("solve", "default", "--cases", 2, "--json").json
+    assert (result["cases"], result["states"]) == (2, 5 * 4 * 4**4)
+
+
+def test_a_long_solve_is_announced_before_it_starts(cli, monkeypatch):
+    def interrupted(*_, **__):
+        raise InputError("stopped here")
+
+    monkeypatch.setattr("vmi_baselines.solver.solve", interrupted)
+    Route.uniform(3, 10, 100, 2, 0.01, 4, 1).save("slow.toml")
+    assert "Solving 33,999,933 states will take about" in cli("solve", "slow.toml").err
+    assert "will take" not in cli("solve", "six").err
 
 
 def test_names_appear_as_typed(cli):

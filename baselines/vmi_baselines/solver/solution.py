@@ -22,6 +22,11 @@ from vmi_gym.route import Route, RouteLike
 class Solution:
     """A solved problem. Get one from `solve` or `Solution.load`.
 
+    Args:
+        values: The cost to go from each state in which a cycle starts, up to a constant. On a finite horizon
+            there is an array for each number of cycles left, until they stop changing.
+        shifts: That constant, for each number of cycles left.
+
     Attributes:
         problem: The route, the information and the objective.
         lower: A lower bound on the optimal cost.

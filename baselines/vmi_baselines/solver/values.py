@@ -85,7 +85,9 @@ class Values:
         feasible = layout.masks(obs)
         drops = feasible * layout.action_drops
         size = 8 * math.prod(state_shape(route))
-        values, order = self._keep((stored, stop), size, lambda: self._after_decision(stored, stop))
+        values, order = self._keep(
+            (stored, stop), size, lambda: self._after_decision(stored, stop), problem.decisions
+        )
         if order is not None:
             states = numbers * math.prod(self._shape) + layout.levels(obs) @ self._strides
             costs = order.costs(values, states[:, None], drops)
@@ -129,13 +131,14 @@ class Values:
         by_level += level_costs(route)[stop].total[:, None]
         return values, None
 
-    def _keep(self, key: Any, size: int, make: Callable[[], Any]) -> Any:
+    def _keep(self, key: Any, size: int, make: Callable[[], Any], together: int = 1) -> Any:
+        """What `make` returns, which takes `size` bytes. So many of its kind are needed `together`."""
         # The dictionary is replaced, never changed, so that threads may share a solution.
         if (found := self._kept.get(key)) is None:
             kept, limit = dict(self._kept), _KEPT_BYTES
             held = sum(each for _, each in kept.values())
-            if limit < (cycle := size * self.problem.decisions) < (available_memory() + held) / 2:
-                limit = cycle if isinstance(key, tuple) else limit
+            if limit < together * size < (available_memory() + held) / 2:
+                limit = together * size
             while kept and size + held > limit:
                 held -= kept.pop(next(iter(kept)))[1]
             self._kept = kept

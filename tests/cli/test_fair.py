@@ -4,7 +4,8 @@ from pathlib import Path
 import pytest
 
 from reference import REFERENCE
-from vmi_gym import Route
+from vmi_baselines.fairness import highest_floor
+from vmi_gym import Customer, Poisson, Route
 
 MIXED = REFERENCE["mixed"]
 
@@ -67,6 +68,8 @@ def test_an_empty_truck_has_a_curve_of_one_point(cli):
     ("options", "message"),
     [
         (["--min-fill", "0.9", "--plot", "a.png"], "all can have is 0.818181"),
+        (["--min-fill", "81.83%"], "all can have is 0.818181"),
+        (["--min-fill", "0.818199"], "all can have is 0.818181"),
         (["--min-fill", "72"], "give 0.72"),
         (["--min-fill", "0,72"], "give 0.72"),
         (["--min-fill", "high"], "min_fill is 'high'"),
@@ -82,3 +85,37 @@ def test_bad_input(cli, options, message):
     assert (ran.code, ran.out) == (2, "")
     assert message in ran.err
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("typed", ["81.82%", "0.8182", "81.82%, 81.82%, 81.82%", "81.8182%"])
+def test_the_highest_floor_is_taken_as_our_plot_rounds_it(cli, typed):
+    ran = cli("fair", "mixed", "--min-fill", typed, "--json")
+    highest = highest_floor("mixed")
+    assert f"{highest:.2%}" == "81.82%"
+    assert ran.json["min_fill"] == pytest.approx([highest] * 3, abs=1e-7)
+    assert min(ran.json["fill_rates"]) > highest - 2e-7
+    assert "over what can be met" in ran.err
+
+
+def test_a_plot_replaces_only_a_picture_unless_told(cli):
+    Path("a.png").write_text("truck = 3")
+    options = "fair", "mixed", "--plot", "a.png", "--points", 2
+    assert "--overwrite" in cli(*options).err
+    assert Path("a.png").read_text() == "truck = 3"
+    assert [cli(*options, *more).code for more in (["--overwrite"], [])] == [0, 0]
+
+
+def test_many_orders_are_cut_in_the_table_and_whole_in_json(cli):
+    Route(3, 1, [Customer(1, Poisson(0.5 + k / 9), 1, 4) for k in range(5)]).save("five.toml")
+    printed = cli("fair", "five.toml", "--orders").out
+    assert printed.count("%") < 30
+    assert "0 1 2 3 4 (as given)" in printed
+    assert "24 cheapest of 120" in printed
+
+
+def test_long_work_is_announced_and_a_refusal_comes_first(cli, monkeypatch):
+    monkeypatch.setattr("vmi_cli.terminal.NOTICEABLE_SECONDS", 0)
+    assert "will take about" in cli("fair", "mixed", "--rotate").err
+    for arguments, reason in ((["depot"], "has a depot"), (["food-bank"], "states exactly needs")):
+        ran = cli("fair", *arguments)
+        assert (ran.code, reason in ran.err, "will take" in ran.err) == (2, True, False)

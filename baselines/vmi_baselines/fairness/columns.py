@@ -5,7 +5,7 @@ among the columns found so far:
 
     minimise Σ w_k c_k   subject to   Σ w_k f_k ≥ F,   Σ w_k = 1,   w ≥ 0
 
-Its duals λ price each customer's unmet share of demand. The policy with the least c + λ·(1 − f) is the
+Its duals λ weigh each customer's unmet share of demand. The policy with the least c + λ·(1 − f) is the
 optimum of the route with λ_i ÷ mean demand added to each shortage cost. That policy is the next column, and
 that least value, less λ·(1 − F), is a lower bound on the cost of any policy that meets the floors.
 
@@ -27,10 +27,10 @@ from vmi_baselines.exact.evaluation import evaluate
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.policy import Policy
 from vmi_baselines.problem import Problem
-from vmi_baselines.solver.iteration import solve
+from vmi_baselines.solver import solve
 from vmi_baselines.solver.solution import Solution
 from vmi_gym import limits
-from vmi_gym.route import Route
+from vmi_gym.route import Route, RouteLike
 
 Floats = NDArray[np.float64]
 
@@ -63,11 +63,11 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Columns and their shares of the time, and the floors' prices at which all of them are optimal."""
+    """Columns and their shares of the time, and the floors' duals at which all of them are optimal."""
 
     columns: list[Column]
     shares: Floats
-    prices: Floats
+    duals: Floats
 
     @property
     def cost(self) -> float:
@@ -81,6 +81,17 @@ class Mixture:
         return float((self.fill_rates - floors).min())
 
 
+def fairness_problem(route: RouteLike, information: str) -> Problem:
+    """The long-run problem of a route, which must have no depot."""
+    problem = Problem(Route.load(route), information)
+    problem.route.require_no_depot(
+        "the study of fair service",
+        "its floors and payments share out a truck that always leaves full. Leave out the depot, or read the "
+        "fill rates from `solve`",
+    )
+    return problem
+
+
 def from_empty(problem: Problem) -> Problem:
     """The problem from empty shelves, which can always be returned to.
 
@@ -91,9 +102,9 @@ def from_empty(problem: Problem) -> Problem:
     return replace(problem, route=replace(problem.route, customers=customers))
 
 
-def priced_route(route: Route, prices: Floats, weight: float = 1.0) -> tuple[Route, float]:
-    """A route that costs weight × cost + prices·(1 − fill rates), and the factor that it is shrunk by."""
-    shortages = weight * np.array([each.shortage for each in route.customers]) + prices / route.mean_demands
+def penalised_route(route: Route, duals: Floats, weight: float = 1.0) -> tuple[Route, float]:
+    """A route that costs weight × cost + duals·(1 − fill rates), and the factor that shrinks it."""
+    shortages = weight * np.array([each.shortage for each in route.customers]) + duals / route.mean_demands
     shrink = limits.COST / max(shortages.max(), limits.COST)
     customers = [
         replace(each, holding=shrink * weight * each.holding, shortage=min(shrink * shortage, limits.COST))
@@ -136,25 +147,25 @@ class ColumnPool:
         smoothing = _SMOOTHING
         for _ in range(_MOST_COLUMNS_A_CUSTOMER * len(floors)):
             mixture, upper = self._master(floors, costed)
-            duals = mixture.prices
+            master = mixture.duals
             wanted = max(COST_TOLERANCE * upper, NO_COST) if costed else FILL_TOLERANCE / 2
             if upper - lower <= wanted or upper <= enough:
                 return mixture, lower
-            prices = smoothing * best + (1 - smoothing) * duals
-            allowed = float(prices @ (1 - floors))
+            duals = smoothing * best + (1 - smoothing) * master
+            allowed = float(duals @ (1 - floors))
             # Pricing need not be much finer than the bounds are apart.
             error = max(min(upper - lower, abs(upper)) / 100, wanted / 4)
             tolerance = float(np.clip(error / max(upper + allowed, error), 1e-11, 1e-4))
-            bound = self._add_column(float(costed), prices, tolerance) - allowed
+            bound = self._add_column(float(costed), duals, tolerance) - allowed
             if bound > lower:
-                lower, best = bound, prices
+                lower, best = bound, duals
             new = self.columns[-1]
-            gain = upper - (costed * new.cost + duals @ (floors - new.fill_rates))
+            gain = upper - (costed * new.cost + master @ (floors - new.fill_rates))
             if gain > wanted / 4:
                 smoothing = _SMOOTHING
             elif smoothing:
                 smoothing = 0.0
-            elif upper - lower <= wanted + _NOISE * duals.sum():
+            elif upper - lower <= wanted + _NOISE * master.sum():
                 return mixture, lower
         warnings.warn(
             f"the search stopped after {len(self.columns):,} policies, so the "
@@ -187,11 +198,13 @@ class ColumnPool:
         mixture = Mixture([self.columns[k] for k in used], found.x[used] / found.x[used].sum(), duals)
         return mixture, mixture.cost if costed else -mixture.margin(floors)
 
-    def _add_column(self, weight: float, prices: Floats, tolerance: float) -> float:
-        """Add the optimum of `priced_route`, and return a lower bound on its cost before shrinking."""
-        priced, shrink = priced_route(self.problem.route, prices, weight)
+    def _add_column(self, weight: float, duals: Floats, tolerance: float) -> float:
+        """Add the optimum of `penalised_route`, and return a lower bound on its cost before shrinking."""
+        penalised, shrink = penalised_route(self.problem.route, duals, weight)
         information = self.problem.information
-        self._last = solution = solve(priced, information=information, tolerance=tolerance, start=self._last)
+        solution = self._last = solve(
+            penalised, information=information, tolerance=tolerance, start=self._last
+        )
         scored = evaluate(copy.copy(solution).policy, self.problem)
         self.columns.append(Column(scored.cost, scored.fill_rates, solution if self._keep_policies else None))
         if self._progress:

@@ -8,12 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from vmi_baselines.fairness.columns import FILL_TOLERANCE, NO_COST, ColumnPool, Floats, Mixture
+from vmi_baselines.fairness.columns import (
+    FILL_TOLERANCE,
+    NO_COST,
+    ColumnPool,
+    Floats,
+    Mixture,
+    fairness_problem,
+)
 from vmi_baselines.fairness.stationary import stationary_policy
 from vmi_baselines.policy import Policy, RandomisedPolicy
 from vmi_baselines.problem import Problem
 from vmi_gym import checks, limits
 from vmi_gym.errors import InputError
+from vmi_gym.exports import plain
 from vmi_gym.route import Route, RouteLike
 
 MOST_POINTS = 1_000
@@ -33,9 +41,11 @@ class FairSolution:
     """The cheapest service that meets a floor on every fill rate.
 
     Attributes:
+        problem: The route and the information.
         min_fill: Each customer's floor.
         lower: A lower bound on the cost of any policy that meets the floors.
-        optimum, optimal_fill_rates: The cost and the fill rates with no floor.
+        optimum: The cost with no floor.
+        optimal_fill_rates: The fill rates with no floor.
     """
 
     problem: Problem
@@ -48,10 +58,12 @@ class FairSolution:
 
     @property
     def cost(self) -> float:
+        """The long-run cost per cycle."""
         return self._mixture.cost
 
     @property
     def fill_rates(self) -> Floats:
+        """Each customer's fill rate."""
         return self._mixture.fill_rates
 
     @property
@@ -70,6 +82,11 @@ class FairSolution:
         pairs = zip(self._mixture.shares.tolist(), self._mixture.columns, strict=True)
         return [(share, column.policy()) for share, column in pairs]
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return the figures as plain values, keyed as in `vmi-gym fair --min-fill F --json`."""
+        keys = "min_fill", "cost", "lower", "fill_rates", "price", "optimum", "optimal_fill_rates"
+        return plain({key: getattr(self, key) for key in keys})
+
     def __repr__(self) -> str:
         price = "" if self.price is None else f", price {self.price:.2%}"
         fill = f"fill rates {self.fill_rates.min():.2%} to {self.fill_rates.max():.2%}"
@@ -78,7 +95,13 @@ class FairSolution:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FairCurve:
-    """The least cost at each of `floors`, from the optimum's lowest fill rate up to the highest floor."""
+    """The least cost against the floor.
+
+    Attributes:
+        problem: The route and the information.
+        floors: Rising floors, from the optimum's lowest fill rate up to the highest that can be met.
+        costs: The least cost per cycle at each.
+    """
 
     problem: Problem
     floors: Floats
@@ -86,15 +109,24 @@ class FairCurve:
 
     @property
     def highest(self) -> float:
+        """The highest floor that can be met."""
         return float(self.floors[-1])
 
     @property
     def optimum(self) -> float:
+        """The cost with no floor."""
         return float(self.costs[0])
 
     @property
     def prices(self) -> list[float | None]:
+        """Each floor's cost ÷ optimum − 1."""
         return [price_of(cost, self.optimum) for cost in self.costs.tolist()]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the highest floor and a row for each floor, keyed as in `vmi-gym fair --curve --json`."""
+        points = zip(self.floors.tolist(), self.costs.tolist(), self.prices, strict=True)
+        rows = [{"min_fill": floor, "cost": cost, "price": price} for floor, cost, price in points]
+        return {"highest": self.highest, "curve": rows}
 
     def __repr__(self) -> str:
         return (
@@ -109,9 +141,10 @@ def fair(
     *,
     information: str = "imperfect",
     seed: int = 0,
+    rounding: float = 0.0,
     progress: Progress | None = None,
 ) -> FairSolution:
-    """The cheapest policy that gives every customer at least a fill rate of `min_fill`, in the long run.
+    """Find the cheapest policy that gives every customer a long-run fill rate of `min_fill` or more.
 
     A floor that cannot be met raises `InputError`, which gives the highest that can.
 
@@ -119,13 +152,28 @@ def fair(
         route: A `Route`, a built-in name or a path.
         min_fill: A fraction from 0 to 1, or one for each customer.
         information: "imperfect", "updated" or "complete".
-        seed: Of the policy's own draws.
+        seed: The seed of the policy's own draws.
+        rounding: How far `min_fill` may have been rounded up. Floors that are out of reach by no more than
+            this are lowered until they can be met, and the result's `min_fill` has the lowered ones.
         progress: Called after each solve, with their number so far.
+
+    Returns:
+        The cost, its price over the optimum, the fill rates and the policy.
+
+    Example:
+        >>> found = fair("mixed", min_fill=0.72)
+        >>> round(found.cost, 4), f"{found.price:.2%}"
+        (6.4943, '1.93%')
     """
-    problem = Problem(Route.load(route), information)
-    floors, seed = _check_floors(problem.route, min_fill), checks.whole("seed", seed)
+    problem = fairness_problem(route, information)
+    floors, seed = check_floors(problem.route, min_fill), checks.whole("seed", seed)
+    rounding = checks.number("rounding", rounding, most=1)
     pool = ColumnPool(problem, progress, keep_policies=True)
-    if (found := pool.cheapest(floors)) is None:
+    found = pool.cheapest(floors)
+    if found is None and (margin := pool.widest(floors).margin(floors)) >= -rounding - FILL_TOLERANCE:
+        floors = np.maximum(floors + margin, 0.0)
+        found = pool.cheapest(floors)
+    if found is None:
         raise _out_of_reach(pool, floors)
     (mixture, lower), optimum = found, pool.columns[0]
     return FairSolution(
@@ -136,15 +184,34 @@ def fair(
 def highest_floor(
     route: RouteLike, *, information: str = "imperfect", progress: Progress | None = None
 ) -> float:
-    """The highest fill rate that all customers can have at once, whatever it costs."""
-    return _highest(ColumnPool(Problem(Route.load(route), information), progress))
+    """Find the highest fill rate that all customers can have at once, whatever it costs.
+
+    Args:
+        route: A `Route`, a built-in name or a path.
+        information: "imperfect", "updated" or "complete".
+        progress: Called after each solve, with their number so far.
+
+    Returns:
+        That fill rate, as a fraction.
+    """
+    return _highest(ColumnPool(fairness_problem(route, information), progress))
 
 
 def fair_curve(
     route: RouteLike, *, points: int = 21, information: str = "imperfect", progress: Progress | None = None
 ) -> FairCurve:
-    """The least cost at `points` evenly spaced floors, or at one if the optimum is as fair as can be."""
-    problem = Problem(Route.load(route), information)
+    """Find the least cost at evenly spaced floors, up to the highest that can be met.
+
+    Args:
+        route: A `Route`, a built-in name or a path.
+        points: The number of floors. There is only one if the optimum is already as fair as can be.
+        information: "imperfect", "updated" or "complete".
+        progress: Called after each solve, with their number so far.
+
+    Returns:
+        The floors and their costs.
+    """
+    problem = fairness_problem(route, information)
     points = checks.whole("points", points, MOST_POINTS, least=2)
     pool = ColumnPool(problem, progress)
     free, highest = float(pool.columns[0].fill_rates.min()), _highest(pool)
@@ -162,7 +229,7 @@ def _highest(pool: ColumnPool) -> float:
     return float(pool.widest(np.zeros(pool.problem.route.stops)).fill_rates.min())
 
 
-def _check_floors(route: Route, min_fill: Any) -> Floats:
+def check_floors(route: Route, min_fill: Any) -> Floats:
     if isinstance(min_fill, np.ndarray):
         min_fill = min_fill.tolist()
     if isinstance(min_fill, str) or not isinstance(min_fill, Iterable):

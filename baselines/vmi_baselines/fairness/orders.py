@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from vmi_baselines.exact.evaluation import evaluate
-from vmi_baselines.fairness.columns import Floats
+from vmi_baselines.fairness.columns import Floats, fairness_problem
 from vmi_baselines.fairness.floor import price_of
 from vmi_baselines.problem import Problem
-from vmi_baselines.solver.iteration import solve
+from vmi_baselines.solver import solve
 from vmi_gym import checks
 from vmi_gym.errors import InputError
+from vmi_gym.exports import plain
 from vmi_gym.memory import large_number
-from vmi_gym.route import Route, RouteLike
+from vmi_gym.route import RouteLike
 
 # All orders of six unlike customers.
 MOST_ORDERS = 720
@@ -40,11 +41,17 @@ class Order:
 
     @property
     def cost(self) -> float:
+        """The long-run cost per cycle."""
         return float(self.own_costs.sum())
 
     @property
     def lowest_fill_rate(self) -> float:
+        """The fill rate of the customer that is served worst."""
         return float(self.fill_rates.min())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the order as plain values, keyed as a row of `vmi-gym fair --orders --json` is."""
+        return plain({key: getattr(self, key) for key in ("stops", "cost", "lowest_fill_rate", "fill_rates")})
 
     def __repr__(self) -> str:
         lowest = f"lowest fill rate {self.lowest_fill_rate:.2%}"
@@ -63,14 +70,17 @@ class Rotation:
 
     @property
     def fill_rates(self) -> Floats:
+        """Each customer's fill rate over all turns."""
         return np.mean([turn.fill_rates for turn in self.turns], axis=0)
 
     @property
     def own_costs(self) -> Floats:
+        """Each customer's own cost per cycle over all turns."""
         return np.mean([turn.own_costs for turn in self.turns], axis=0)
 
     @property
     def cost(self) -> float:
+        """The long-run cost per cycle."""
         return float(self.own_costs.sum())
 
     @property
@@ -88,6 +98,13 @@ class Rotation:
         change = self.own_costs - self.turns[0].own_costs
         return change - change.mean()
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return "rotation" and "payments" as plain values, keyed as in `vmi-gym fair --rotate --json`."""
+        rotated = {key: getattr(self, key) for key in ("cost", "price", "fill_rates", "own_costs")}
+        given = self.turns[0].own_costs
+        payments = {"own_costs": given, "pays": self.payments, "ends_at": given + self.payments}
+        return plain({"rotation": rotated, "payments": payments})
+
     def __repr__(self) -> str:
         price = "" if self.price is None else f", price {self.price:.2%}"
         return (
@@ -103,15 +120,18 @@ def visiting_orders(
     most: int = MOST_ORDERS,
     progress: Progress | None = None,
 ) -> list[Order]:
-    """Every order of the visits, cheapest first, without those that only swap like customers.
+    """Solve the route in every order of the visits, except those that only swap like customers.
 
     Args:
         route: A `Route`, a built-in name or a path.
         information: "imperfect", "updated" or "complete".
         most: Refuse at once if there are more orders than this. Each takes one solve.
         progress: Called after each order with the number done, and the number of all.
+
+    Returns:
+        The orders, cheapest first.
     """
-    problem = Problem(Route.load(route), information)
+    problem = fairness_problem(route, information)
     count = count_orders(problem, most)
     # A route that is too large to solve is refused at its first order, which is the given one.
     orders = _distinct_orders(_kinds(problem), tuple(range(problem.route.stops)))
@@ -121,8 +141,17 @@ def visiting_orders(
 def rotation(
     route: RouteLike, *, information: str = "imperfect", progress: Progress | None = None
 ) -> Rotation:
-    """The long-run result of rotating the first stop, and the payments that can stand in for it."""
-    problem = Problem(Route.load(route), information)
+    """Find the long-run result of rotating the first stop, and the payments that can stand in for it.
+
+    Args:
+        route: A `Route`, a built-in name or a path.
+        information: "imperfect", "updated" or "complete".
+        progress: Called after each first stop with the number done, and the number of all.
+
+    Returns:
+        The cost and the fill rates under rotation, and each customer's payment.
+    """
+    problem = fairness_problem(route, information)
     stops = tuple(range(problem.route.stops))
     return Rotation(tuple(_solved(problem, (stops[k:] + stops[:k] for k in stops), len(stops), progress)))
 

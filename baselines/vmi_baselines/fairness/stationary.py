@@ -3,7 +3,8 @@
 In each state, follow each policy in proportion to its share times its long-run probability of being there.
 The mixture's probabilities are then stationary under the result. They are also its long-run ones, unless the
 policies keep to separate states, as they can under fixed demand or with an ample truck; and where they
-seldom meet, the long run is too long to be of use. Then a policy that wanders between them gets a share too.
+seldom meet, the long run is too long to be of use. Then a policy that draws among tied drops, and so
+moves between them, gets a share too.
 """
 
 import itertools
@@ -23,14 +24,12 @@ from vmi_baselines.fairness.columns import (
     Floats,
     Mixture,
     from_empty,
-    priced_route,
+    penalised_route,
 )
 from vmi_baselines.policy import Observations, Policy, RandomisedPolicy
 from vmi_baselines.problem import Problem
-from vmi_baselines.solver.iteration import solve
-from vmi_gym import spaces
+from vmi_baselines.solver import solve
 from vmi_gym.errors import InputError, TooLargeError
-from vmi_gym.spaces import LEVELS, LOAD, STOP
 
 # A smaller share or probability is rounding, and would lead to states that no real run should keep to.
 _TRACE = 2e-7
@@ -44,8 +43,8 @@ _BATCH = 2**16
 def _chances(policy: Policy, obs: Observations) -> Floats:
     if isinstance(policy, RandomisedPolicy):
         return policy.probabilities(obs)
-    chances = np.zeros((len(obs), spaces.action_count(policy.route)))
-    chances[np.arange(len(obs)), policy.drops(obs) + spaces.action_offset(policy.route)] = 1.0
+    chances = np.zeros((len(obs), policy.route.layout.actions))
+    chances[np.arange(len(obs)), policy.route.layout.to_action(policy.drops(obs))] = 1.0
     return chances
 
 
@@ -60,7 +59,7 @@ class FairPolicy(RandomisedPolicy):
         require_room(route, lambda: 18 * route.states, "building a randomised policy over")
         # The probability of each state, from the policies that act there as the usual one does.
         agreeing = np.zeros(route.states)
-        places, flows = [np.empty(0, np.intp)], [np.empty((0, spaces.action_count(route)))]
+        places, flows = [np.empty(0, np.intp)], [np.empty((0, route.layout.actions))]
         for part, (share, policy) in enumerate(parts):
             if part == 0:
                 self._usual = policy
@@ -85,12 +84,14 @@ class FairPolicy(RandomisedPolicy):
 
     def _observations(self, places: NDArray[np.intp]) -> Observations:
         stop, load, *levels = np.unravel_index(places, self._shape)
-        return np.column_stack([load, stop, *levels])
+        return self.route.layout.observation(load, stop, np.column_stack(levels))
 
     def probabilities(self, obs: ArrayLike) -> Floats:
-        batch = spaces.check_observations(self.route, obs)
-        levels = batch[:, LEVELS : LEVELS + self.route.stops]
-        places = np.ravel_multi_index((batch[:, STOP], batch[:, LOAD], *levels.T), self._shape)
+        layout = self.route.layout
+        batch = layout.check(obs)
+        places = np.ravel_multi_index(
+            (layout.stop(batch), layout.load(batch), *layout.levels(batch).T), self._shape
+        )
         rows = np.searchsorted(self._disputed, places)
         disputed = self._disputed[rows] == places
         chances = _chances(self._usual, batch)
@@ -98,13 +99,13 @@ class FairPolicy(RandomisedPolicy):
         return chances
 
 
-class _Wanderer(RandomisedPolicy):
-    """Draws among all the drops that are best for weight × cost + prices·(1 − fill rates)."""
+class _DrawsAmongTies(RandomisedPolicy):
+    """Draws among all the drops that are best for weight × cost + duals·(1 − fill rates)."""
 
-    def __init__(self, problem: Problem, prices: Floats, weight: float) -> None:
+    def __init__(self, problem: Problem, duals: Floats, weight: float) -> None:
         super().__init__(problem.route)
-        priced, _ = priced_route(problem.route, prices, weight)
-        self._solution = solve(priced, information=problem.information, tolerance=1e-9)
+        penalised, _ = penalised_route(problem.route, duals, weight)
+        self._solution = solve(penalised, information=problem.information, tolerance=1e-9)
 
     def probabilities(self, obs: ArrayLike) -> Floats:
         costs = np.atleast_2d(self._solution.q_values(obs))
@@ -152,33 +153,31 @@ def _warn(message: str) -> None:
 
 
 def _candidates(problem: Problem, mixture: Mixture, floors: Floats, seed: int) -> Iterator[FairPolicy]:
-    """The mixture itself, then mixtures that give a wandering policy a share and still meet the floors."""
+    """The mixture itself, then mixtures that give a drawing policy a share and still meet the floors."""
     yield FairPolicy(problem, _parts(mixture), seed)
     pool = ColumnPool(problem, keep_policies=True)
     pool.columns += mixture.columns
-    # The larger the wanderer's share, the sooner a run evens out; but the floors may leave it little room.
+    # The larger that policy's share, the sooner a run evens out; but the floors may leave it little room.
     shares = np.geomspace(0.5, mixture.shares[mixture.shares > _TRACE].min() / 30, 8)
-    for prices, weight in _wandering_objectives(pool, mixture, floors):
-        wanderer = _Wanderer(problem, prices, weight)
-        scored = evaluate(wanderer, pool.problem)
+    for duals, weight in _tie_objectives(pool, mixture, floors):
+        drawing = _DrawsAmongTies(problem, duals, weight)
+        scored = evaluate(drawing, pool.problem)
         for share in shares:
             if found := pool.cheapest((floors - share * scored.fill_rates) / (1 - share)):
-                parts = itertools.chain([(share, wanderer)], _parts(found[0], 1 - share))
+                parts = itertools.chain([(share, drawing)], _parts(found[0], 1 - share))
                 yield FairPolicy(problem, parts, seed)
 
 
-def _wandering_objectives(
-    pool: ColumnPool, mixture: Mixture, floors: Floats
-) -> Iterator[tuple[Floats, float]]:
-    """The (prices, weight) under which a wanderer's drops tie, the likeliest to cost nothing extra first."""
-    yield mixture.prices, 1.0
+def _tie_objectives(pool: ColumnPool, mixture: Mixture, floors: Floats) -> Iterator[tuple[Floats, float]]:
+    """The (duals, weight) under which drops tie, the likeliest to cost nothing extra first."""
+    yield mixture.duals, 1.0
     # At the highest floor no stock can be spared. The duals may name only one of several limits that bind, so
     # the second guess sells all it can, and shields the customers that the whole mixture serves alike.
     means = pool.problem.route.mean_demands
     fill_rates = np.array([column.fill_rates for column in mixture.columns])
     alike = np.ptp(fill_rates[mixture.shares > _TRACE], axis=0) < _FILL_SLACK
-    for scarce in (pool.widest(floors).prices, means / means.sum() * (1 + alike)):
-        yield mixture.prices + 100 * (mixture.cost + mixture.prices.sum() or 1.0) * scarce, 1.0
+    for scarce in (pool.widest(floors).duals, means / means.sum() * (1 + alike)):
+        yield mixture.duals + 100 * (mixture.cost + mixture.duals.sum() or 1.0) * scarce, 1.0
         yield scarce, 0.0
     yield np.zeros(len(floors)), 0.0
 

@@ -1,19 +1,21 @@
+import itertools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from vmi_cli.options import Information, Json, RouteArgument
-from vmi_cli.terminal import percent, progress_bar, report, table
+from vmi_cli.options import Cases, Information, Json, Overwrite, RouteArgument
+from vmi_cli.routes import open_route
+from vmi_cli.terminal import Answer, announce, note, percent, progress_bar, report, table
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from vmi_baselines.fairness import FairCurve, FairSolution, Order, Rotation
     from vmi_gym import Route
 
 # A part of the answer: its JSON, and its lines and tables.
 Section = tuple[dict[str, Any], list[Any]]
+# All orders of four customers.
+_ORDERS_SHOWN = 24
 
 
 def command(
@@ -38,57 +40,72 @@ def command(
         bool, typer.Option("--rotate", help="Show the result of rotating the first stop, and the payments.")
     ] = False,
     information: Information = "imperfect",
+    cases: Cases = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Find what it costs to serve the last stop as well as the first.
 
     With no option, this shows the highest fill rate that all can have, rotation and payments.
     """
-    from contextlib import ExitStack
-
     from vmi_baselines import fairness
-    from vmi_baselines.fairness.floor import MOST_POINTS
+    from vmi_baselines.fairness.columns import fairness_problem
+    from vmi_baselines.fairness.effort import curve_solves, floor_solves, highest_solves, solves_seconds
+    from vmi_baselines.fairness.floor import MOST_POINTS, check_floors
     from vmi_baselines.fairness.orders import count_orders
-    from vmi_baselines.problem import Problem
-    from vmi_cli.exports import require_writable
-    from vmi_gym import Route, checks
+    from vmi_baselines.solver import require_solvable
+    from vmi_gym import checks
+    from vmi_gym.outputs import require_replaceable
 
-    problem = Problem(Route.load(route), information)
-    loaded = problem.route
-    overview = min_fill is None and not (curve or plot or orders or rotate)
+    problem = fairness_problem(open_route(route, cases), information)
+    loaded, curve = problem.route, curve or plot is not None
+    overview = min_fill is None and not (curve or orders or rotate)
     # Every option is checked before the first solve, so that no long wait ends in a refusal.
     checks.whole("points", points, MOST_POINTS, least=2)
-    if orders:
-        count_orders(problem, most_orders)
-    sections: list[Section] = []
-    with ExitStack() as stack:
-        if plot:
-            from vmi_cli.plots import figure
+    typed, rounding = (0.0, 0.0) if min_fill is None else _typed_floors(min_fill)
+    floors = check_floors(loaded, typed)
+    solves = {
+        "floor": floor_solves(loaded) * (min_fill is not None),
+        "highest": highest_solves(loaded) * overview,
+        "curve": curve_solves(loaded, points) * curve,
+        "orders": count_orders(problem, most_orders) if orders else 0,
+        "rotation": loaded.stops * (rotate or overview),
+    }
+    if plot:
+        require_replaceable(plot, "picture", overwrite)
+    require_solvable(problem)
+    total = sum(solves.values())
+    quicker = "fewer --points, or " * curve + "--rotate alone, or " * (orders or overview)
+    announce(
+        f"Solving the route about {total:,} times",
+        solves_seconds(problem, total),
+        f"{quicker}a coarser route with --cases, is quicker" if quicker else "--cases makes it quicker",
+    )
 
-            require_writable(plot)
-            drawn = stack.enter_context(figure(plot))
-        update = stack.enter_context(progress_bar("Solving"))
-        searching: dict[str, Any] = {
-            "information": information,
-            "progress": lambda solves: update(text=f"{solves} policies priced"),
-        }
-        listing: dict[str, Any] = {
-            "information": information,
-            "progress": lambda done, count: update(text=f"order {done} of {count}"),
-        }
+    sections: list[Section] = []
+    with progress_bar("Solving") as update:
+        counter = itertools.count(1)
+
+        def count(*_: int) -> None:
+            done = next(counter)
+            update(done, max(total, done + 1), f"{done} solves")
+
+        options: dict[str, Any] = {"information": information, "progress": count}
         if min_fill is not None:
-            sections.append(_floor(loaded, fairness.fair(loaded, _typed_floors(min_fill), **searching)))
+            sections.append(_floor(floors, fairness.fair(loaded, floors, rounding=rounding, **options)))
         if overview:
-            sections.append(_highest(fairness.highest_floor(loaded, **searching)))
-        if curve or plot:
-            found = fairness.fair_curve(loaded, points=points, **searching)
+            sections.append(_highest(fairness.highest_floor(loaded, **options)))
+        if curve:
+            found = fairness.fair_curve(loaded, points=points, **options)
             sections += [_highest(found.highest), _curve(found)]
-            if plot:
-                _draw(drawn, found, Path(route).name)
         if orders:
-            sections.append(_orders(loaded, fairness.visiting_orders(loaded, most=most_orders, **listing)))
+            sections.append(_orders(loaded, fairness.visiting_orders(loaded, most=most_orders, **options)))
         if rotate or overview:
-            sections.append(_rotation(loaded, fairness.rotation(loaded, **listing)))
+            sections.append(_rotation(loaded, fairness.rotation(loaded, **options)))
+    if plot:
+        from vmi_cli.floor_plot import draw_curve
+
+        draw_curve(plot, found, Path(route).name)
     report(
         as_json,
         {"customers": loaded.names} | {key: value for result, _ in sections for key, value in result.items()},
@@ -98,12 +115,14 @@ def command(
     )
 
 
-def _typed_floors(text: str) -> float | list[float]:
+def _typed_floors(text: str) -> tuple[float | list[float], float]:
+    """The floors, and how far they may have been rounded up when they were read off one of our outputs."""
     from vmi_gym import InputError, checks
 
     words = text.replace(" %", "%").replace(",", " ").split() or [""]
     try:
-        floors = [float(f"{word[:-1]}e-2" if word.endswith("%") else word) for word in words]
+        numbers = [f"{word[:-1]}e-2" if word.endswith("%") else word for word in words]
+        floors = [float(number) for number in numbers]
     except ValueError:
         raise InputError(
             f"min_fill is {checks.shown(text)}: give a fill rate such as 0.9 or 90%, or one for each "
@@ -111,38 +130,47 @@ def _typed_floors(text: str) -> float | list[float]:
         ) from None
     if len(words) == 2 and words[0] == "0" and words[1].isdigit() and floors[1] > 1:
         raise InputError(f"min_fill is {text!r}, and a comma separates customers: give 0.{words[1]}")
-    return floors[0] if len(floors) == 1 else floors
+    # Fill rates are shown to a hundredth of a point or finer.
+    decimals = max(len(f"{floor:.12f}".rstrip("0").partition(".")[2]) for floor in floors)
+    return floors[0] if len(floors) == 1 else floors, 0.5 / 10 ** max(decimals, 4)
 
 
-def _floor(route: "Route", found: "FairSolution") -> Section:
-    keys = ("min_fill", "cost", "lower", "fill_rates", "price", "optimum", "optimal_fill_rates")
+def _floor(asked: Any, found: "FairSolution") -> Section:
+    if (lowered := (asked - found.min_fill).max()) > 0:
+        note(f"Note: the floor is {100 * lowered:.2g} points over what can be met, so it is read as that.")
     rates = (map(percent, each) for each in (found.min_fill, found.optimal_fill_rates, found.fill_rates))
     price = "" if found.price is None else f" ({percent(found.price)})"
     verdict = "the same as" if found.price == 0 else f"{found.cost - found.optimum:.6f}{price} above"
-    return {key: getattr(found, key) for key in keys}, [
-        f"Cost per cycle with the floor: {found.cost:.6f}, {verdict} the optimum of {found.optimum:.6f}",
-        table(("Customer", "Floor", "Fill rate without", "With"), zip(route.names, *rates, strict=True)),
+    names = found.problem.route.names
+    return found.to_dict(), [
+        Answer(
+            f"Cost per cycle with the floor: {found.cost:.6f}, {verdict} the optimum of {found.optimum:.6f}"
+        ),
+        table(("Customer", "Floor", "Fill rate without", "With"), zip(names, *rates, strict=True)),
     ]
 
 
 def _highest(highest: float) -> Section:
     from vmi_baselines.fairness.floor import typable_floor
 
-    return {"highest": highest}, [f"Highest fill rate that all can have: {typable_floor(highest):.4%}"]
+    return {"highest": highest}, [
+        Answer(f"Highest fill rate that all can have: {typable_floor(highest):.4%}")
+    ]
 
 
 def _curve(curve: "FairCurve") -> Section:
     points = list(zip(curve.floors, curve.costs, curve.prices, strict=True))
     rows = [(percent(floor), f"{cost:.4f}", percent(price)) for floor, cost, price in points]
-    return (
-        {"curve": [dict(zip(("min_fill", "cost", "price"), point, strict=True)) for point in points]},
-        [table(("Floor", "Cost per cycle", "Price"), rows, text_columns=0)],
-    )
+    return curve.to_dict(), [table(("Floor", "Cost per cycle", "Price"), rows, text_columns=0)]
 
 
 def _orders(route: "Route", orders: list["Order"]) -> Section:
-    keys = ("stops", "cost", "lowest_fill_rate", "fill_rates")
-    given = tuple(range(route.stops))
+    given, fairest = tuple(range(route.stops)), max(orders, key=lambda order: order.lowest_fill_rate)
+    shown = [
+        order
+        for place, order in enumerate(orders)
+        if place < _ORDERS_SHOWN or order.stops in (given, fairest.stops, orders[-1].stops)
+    ]
     rows = [
         (
             " ".join(map(str, order.stops)) + " (as given)" * (order.stops == given),
@@ -150,30 +178,34 @@ def _orders(route: "Route", orders: list["Order"]) -> Section:
             percent(order.lowest_fill_rate),
             f"{order.cost:.4f}",
         )
-        for order in orders
+        for order in shown
     ]
+    cut = (
+        f"These are the {_ORDERS_SHOWN} cheapest of {len(orders):,}, with the given, the fairest and the "
+        "dearest order. --json lists all."
+    )
     named = [f"{stop} is {each.name}" for stop, each in enumerate(route.customers) if each.name]
-    return {"orders": [{key: getattr(order, key) for key in keys} for order in orders]}, [
+    return {"orders": [order.to_dict() for order in orders]}, [
+        Answer(
+            f"Cheapest visiting order: {' '.join(map(str, orders[0].stops))}, at {orders[0].cost:.4f} a cycle"
+        ),
         "Visiting orders, cheapest first, without swaps of like customers",
         *(["; ".join(named)] if named else []),
         table(("Order", "Worst served", "Its fill rate", "Cost per cycle"), rows, text_columns=2),
+        *([cut] if len(shown) < len(orders) else []),
     ]
 
 
 def _rotation(route: "Route", rotation: "Rotation") -> Section:
     given = rotation.turns[0]
     settled = given.own_costs + rotation.payments
-    result = {
-        "rotation": {key: getattr(rotation, key) for key in ("cost", "price", "fill_rates", "own_costs")},
-        "payments": {"own_costs": given.own_costs, "pays": rotation.payments, "ends_at": settled},
-    }
     costs = (given.own_costs, rotation.own_costs, rotation.payments, settled)
     columns = [
         *(map(percent, rates) for rates in (given.fill_rates, rotation.fill_rates)),
         *([f"{round(cost, 4) + 0.0:.4f}" for cost in each] for each in costs),
     ]
     price = "" if rotation.price is None else f" (price {percent(rotation.price)})"
-    return result, [
+    return rotation.to_dict(), [
         f"Cost per cycle: {given.cost:.6f} as given, {rotation.cost:.6f} with the first stop rotated{price}",
         table(
             ("Customer", "Fill rate", "Rotated", "Own cost", "Rotated", "Pays", "Ends at"),
@@ -181,30 +213,3 @@ def _rotation(route: "Route", rotation: "Rotation") -> Section:
         ),
         "Payments keep the given order in place of rotating. A negative one is received.",
     ]
-
-
-def _draw(drawn: "Figure", curve: "FairCurve", name: str) -> None:
-    from matplotlib.ticker import PercentFormatter
-
-    from vmi_cli.plots import COLOURS
-
-    axes = drawn.subplots()
-    axes.plot(
-        curve.floors, curve.costs, marker="o", markersize=4, label="Cheapest policy that meets the floor"
-    )
-    axes.axhline(curve.optimum, color=COLOURS[-1], linestyle=":", label="Optimum with no floor")
-    axes.axvline(curve.highest, color=COLOURS[1], linestyle="--", label=f"Highest floor, {curve.highest:.2%}")
-    axes.set(
-        title=f"The price of a floor on {name}", xlabel="Floor on every fill rate", ylabel="Cost per cycle"
-    )
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
-    axes.ticklabel_format(axis="y", useOffset=False)
-    if len(curve.floors) == 1:
-        axes.set_xlim(0, 1)
-    if None not in curve.prices and curve.optimum > 0:
-        optimum = curve.optimum
-        there_and_back: Any = (lambda cost: cost / optimum - 1, lambda price: (1 + price) * optimum)
-        prices = axes.secondary_yaxis("right", functions=there_and_back)
-        prices.set_ylabel("Price")
-        prices.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.legend(loc="upper left")

@@ -1,12 +1,13 @@
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from explicit import Table
 from reference import REFERENCE
-from vmi_baselines.fairness import rotation, visiting_orders
+from vmi_baselines.fairness import fair, fair_curve, highest_floor, rotation, visiting_orders
 from vmi_baselines.scoring.methods import score
 from vmi_gym import Customer, InputError, Poisson, Route, TooLargeError
 
@@ -82,3 +83,11 @@ def test_rotation_and_payments_follow_their_definitions():
 
 def test_one_customer_pays_nothing():
     assert rotation(Route.uniform(1, 2, 3, 1, 1, 4, 1)).payments.tolist() == [0]
+
+
+@pytest.mark.parametrize(
+    "ask", [rotation, visiting_orders, highest_floor, fair_curve, partial(fair, min_fill=0.5)]
+)
+def test_a_depot_is_refused_with_the_reason(ask):
+    with pytest.raises(InputError, match=r"has a depot.*always leaves full"):
+        ask("depot")

@@ -8,7 +8,7 @@ import pytest
 from explicit import Table
 from vmi_baselines.fairness import fair, stationary
 from vmi_baselines.scoring.methods import score
-from vmi_gym import Customer, Empirical, InputError, Poisson, Route, TooLargeError, spaces
+from vmi_gym import Customer, Empirical, InputError, Poisson, Route, TooLargeError
 from vmi_gym.engine.dynamics import Dynamics
 
 
@@ -25,9 +25,9 @@ SELDOM = Route(1, 0, [Customer(1, Poisson(12), 1, shortage) for shortage in (1, 
 def runs_by_explicit_chain(policy, route, information="imperfect"):
     """The long-run cost and fill rates from each state that a run can settle in."""
     table = Table(route, information)
-    chances, offset = policy.probabilities(table.states), spaces.action_offset(route)
+    chances, offset = policy.probabilities(table.states), route.layout.action_offset
     assert chances.sum(axis=1) == pytest.approx(1)
-    assert not chances[~spaces.action_masks(route, np.array(table.states))].any()
+    assert not chances[~route.layout.masks(table.states)].any()
     costs, sales, moves = table.chain(lambda state, drop: chances[table.index[state], drop + offset])
     table.start = np.flatnonzero(table.long_run(moves) > 1e-9)
     visits = table.long_run(moves)
@@ -85,7 +85,7 @@ def test_on_drawn_demand_the_policy_meets_its_floor():
             [*draws.poisson([1.5, 2], (copies, 2)).T, draws.choice(3, copies, p=[0.3, 0.3, 0.4])]
         )
         following = (step + 1) % 3
-        sold = np.minimum(dynamics.state[:, spaces.LEVELS + following], demand[:, following])
+        sold = np.minimum(route.layout.levels(dynamics.state)[:, following], demand[:, following])
         met[:, following] += (step >= 0) * sold / cycles / route.mean_demands[following]
         dynamics.step(policy(dynamics.state), outcome, demand=demand)
     errors = 4 * met.std(axis=0) / np.sqrt(copies)
@@ -99,7 +99,7 @@ def test_a_short_run_meets_the_floor_where_the_mixed_policies_seldom_meet():
 
 
 def test_a_policy_that_is_slow_to_settle_says_so(monkeypatch):
-    monkeypatch.setattr(stationary, "_wandering_objectives", lambda *_: [])
+    monkeypatch.setattr(stationary, "_tie_objectives", lambda *_: [])
     with pytest.warns(RuntimeWarning, match="cycles to settle"):
         policy = fair(SELDOM, 0.03).policy
     assert score(policy, SELDOM).fill_rates.min() == pytest.approx(0.03, abs=1e-6)
@@ -125,7 +125,7 @@ def test_the_draws_follow_the_seed_and_survive_a_pickle():
 
 def test_a_policy_that_costs_more_than_the_mixture_says_so(monkeypatch):
     # Random drops join the states too, but waste stock.
-    monkeypatch.setattr(stationary, "_wandering_objectives", lambda *_: [(np.zeros(2), 0.0)])
+    monkeypatch.setattr(stationary, "_tie_objectives", lambda *_: [(np.zeros(2), 0.0)])
     route, floor = SEPARATE, 0.3
     found = fair(route, floor)
     with pytest.warns(RuntimeWarning, match="meets the floor but costs") as caught:
@@ -136,7 +136,7 @@ def test_a_policy_that_costs_more_than_the_mixture_says_so(monkeypatch):
 
 
 def test_a_policy_that_misses_the_floor_is_never_returned(monkeypatch):
-    monkeypatch.setattr(stationary, "_wandering_objectives", lambda *_: [])
+    monkeypatch.setattr(stationary, "_tie_objectives", lambda *_: [])
     found = fair(SEPARATE, 0.5)
     with pytest.raises(InputError, match="no stationary policy was found"):
         _ = found.policy

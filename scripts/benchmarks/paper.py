@@ -8,8 +8,6 @@ import tempfile
 import time
 from pathlib import Path
 
-TARGET_SECONDS = 120
-
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
@@ -21,7 +19,7 @@ def main() -> None:
             seconds, cpu = time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
             verdicts = [claim["holds"] for claim in json.loads(ran.stdout)["claims"]]
             print(
-                f"{cache} cache: {seconds:.1f} s ({cpu:.1f} s of CPU; the target is {TARGET_SECONDS} s); "
+                f"{cache} cache: {seconds:.1f} s ({cpu:.1f} s of CPU); "
                 f"{sum(verdicts)} of {len(verdicts)} claims hold"
             )
 

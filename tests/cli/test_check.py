@@ -30,3 +30,8 @@ def test_refusals(cli, options, message):
     ran = cli("check", "mixed", *options)
     assert (ran.code, ran.out) == (2, "")
     assert message in ran.err
+
+
+def test_a_depot_is_refused_and_cases_are_named(cli):
+    assert "has a depot" in cli("check", "depot").err
+    assert cli("check", "default", "--cases", 2, "--json").json["states"] == 5 * 4 * 4**4

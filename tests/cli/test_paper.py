@@ -7,13 +7,14 @@ from pathlib import Path
 import pytest
 
 from reference import REFERENCE
+from vmi_baselines.paper.claims import Claim
 
 DOCS = Path(__file__).parents[2] / "docs" / "reference" / "paper.md"
 
 
 def test_paper_writes_every_figure_and_the_verdicts_that_the_docs_give(cli):
     claims = cli("paper", "--out", "out", "--json").json["claims"]
-    assert all(set(claim) == {"figure", "paper", "measured", "holds"} for claim in claims)
+    assert all(set(claim) == {"figure", "paper", "measured", "holds", "fails_by", "unit"} for claim in claims)
     page = Path("out/index.html").read_text(encoding="utf-8")
     for figure in range(2, 16):
         assert any(claim["figure"] == str(figure) for claim in claims)
@@ -32,8 +33,14 @@ def test_paper_writes_every_figure_and_the_verdicts_that_the_docs_give(cli):
 
     docs = DOCS.read_text("utf-8")
     assert f"{sum(claim['holds'] for claim in claims)} of {len(claims)} claims hold" in docs
-    listed = re.findall(r"^\| ([^|]+) \| ([^|]+) \| (holds|\*\*fails\*\*) \|", docs, re.M)
-    assert listed == [(c["figure"], c["paper"], "holds" if c["holds"] else "**fails**") for c in claims]
+    for claim in (Claim(**each) for each in claims):
+        margin = "" if claim.holds else f" {claim.margin} |"
+        assert (
+            f"| {claim.figure} | {claim.paper} |{margin}"
+            in docs.split("### The claims that hold")[claim.holds]
+        )
+        assert claim.holds or f"{html.escape(claim.paper)}</td><td>{claim.margin}</td>" in page
+    assert "our choice" in page
 
 
 def test_bad_input_is_refused_before_any_work(cli):
@@ -44,3 +51,18 @@ def test_bad_input_is_refused_before_any_work(cli):
     ran = cli("paper", "--out", "out", "--storage", 99)
     assert (ran.code, Path("out").exists()) == (2, False)
     assert "storage is 99" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("index.html", "<html>My site</html>"),
+        ("claims.csv", "id,amount\n1,2\n"),
+        ("figure-15.png", "truck = 3"),
+    ],
+)
+def test_another_file_in_the_folder_is_not_replaced(cli, name, content):
+    Path(name).write_text(content)
+    ran = cli("paper", "--out", ".")
+    assert (ran.code, [path.read_text() for path in Path().iterdir()]) == (2, [content])
+    assert "--overwrite" in ran.err

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.paper.propositions import Finding
+from vmi_baselines.paper.findings import Finding
 from vmi_baselines.paper.studies import COST_RATIOS, PENALTIES, RATIOS, STOPS, Axis, Study
 
 _NEAR = 0.01
@@ -33,16 +34,42 @@ RULES = (
 
 @dataclass(frozen=True)
 class Claim:
-    """What the `paper` says at `figure`, what we `measured`, and whether the claim `holds`."""
+    """What the `paper` says at `figure`, what we `measured`, and whether the claim `holds`.
+
+    A claim about a figure `fails_by` the percentage points that its worst value would have to move. A
+    proposition fails by the percentage of the states that break it, on its worst route.
+    """
 
     figure: str
     paper: str
     measured: str
     holds: bool
+    fails_by: float | None
+    unit: str
+
+    @property
+    def margin(self) -> str:
+        """By how much the claim fails, in words, to two digits. It is empty if the claim holds."""
+        if self.fails_by is None:
+            return ""
+        if self.fails_by <= 100 * _FLAT:
+            return "a tie"
+        digits = max(1 - math.floor(math.log10(self.fails_by)), 0)
+        return f"{self.fails_by:.{digits}f}" + " " * self.unit[0].isalpha() + self.unit
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the claim as plain values, keyed as in `vmi-gym paper --json`."""
+        return asdict(self)
 
 
-# What was measured, in words, and whether the claim holds.
-Verdict = tuple[str, bool]
+class Verdict(NamedTuple):
+    """What was measured in words, whether the claim holds, and how far the worst value is past its rule."""
+
+    measured: str
+    holds: Any
+    excess: float
+
+
 # The figure, the claim and its verdict.
 _Judged = Iterator[tuple[str, str, Verdict]]
 
@@ -60,26 +87,30 @@ def _greatest(study: Study) -> tuple[float, str]:
 
 def at_most(study: Study, limit: float) -> Verdict:
     most, text = _greatest(study)
-    return text, most <= limit + _FLAT
+    return Verdict(text, most <= limit + _FLAT, most - limit)
 
 
 def mostly_within(study: Study, limit: float) -> Verdict:
     within, count = (study.values <= limit + _FLAT).sum(), study.values.size
-    return f"{within} of {count} are. {_greatest(study)[1]}", within > count / 2
+    middle = np.sort(study.values, axis=None)[count // 2]
+    return Verdict(f"{within} of {count} are. {_greatest(study)[1]}", within > count / 2, middle - limit)
 
 
 def up_to(studies: Sequence[Study], quoted: float) -> Verdict:
     most, text = max(map(_greatest, studies))
-    return text, quoted / 2 <= most <= 1.5 * quoted
+    return Verdict(text, quoted / 2 <= most <= 1.5 * quoted, abs(most - quoted) - quoted / 2)
 
 
 def quoted_as(value: float, quoted: float) -> Verdict:
-    return f"It is {_percent(value)}", abs(value - quoted) <= quoted / 10
+    excess = abs(value - quoted) - quoted / 10
+    return Verdict(f"It is {_percent(value)}", excess <= 0, excess)
 
 
 def alike(study: Study) -> Verdict:
     low, high = study.values.min(), study.values.max()
-    return f"They run from {_percent(low)} to {_percent(high)}", high - low <= _ALIKE
+    return Verdict(
+        f"They run from {_percent(low)} to {_percent(high)}", high - low <= _ALIKE, high - low - _ALIKE
+    )
 
 
 def rises(study: Study, along: Axis) -> Verdict:
@@ -115,24 +146,26 @@ def _trend(study: Study, along: Axis, sign: int, way: str, other_way: str) -> Ve
             text += f"goes from {_percent(values[0, 0])} to {_percent(values[0, -1])}"
         else:
             text += f"{way} on {(steps.sum(axis=1) > _FLAT).sum()} of {len(steps)} lines"
-    return text, right > 0 and wrong == 0
+    return Verdict(text, right > 0 and wrong == 0, -steps.min())
 
 
 def least_at_an_end(study: Study) -> Verdict:
     values = study.values
-    return _on_each_line(study, values[:, [0, -1]].min(axis=1) <= values[:, 1:-1].min(axis=1) + _FLAT)
+    excess = values[:, [0, -1]].min(axis=1) - values[:, 1:-1].min(axis=1)
+    return _on_each_line(study, excess <= _FLAT, excess)
 
 
 def greatest_between(study: Study) -> Verdict:
     values = study.values
-    return _on_each_line(study, values[:, [0, -1]].max(axis=1) < values[:, 1:-1].max(axis=1) - _FLAT)
+    excess = values[:, [0, -1]].max(axis=1) - values[:, 1:-1].max(axis=1)
+    return _on_each_line(study, excess < -_FLAT, excess)
 
 
-def _on_each_line(study: Study, true: NDArray[np.bool_]) -> Verdict:
+def _on_each_line(study: Study, true: NDArray[np.bool_], excess: NDArray[np.float64]) -> Verdict:
     text = f"True on {true.sum()} of {len(true)} lines"
     for line in np.flatnonzero(~true):
         text += f". At {study.lines.at(line)} it runs {', '.join(map(_percent, study.values[line]))}"
-    return text, bool(true.all())
+    return Verdict(text, true.all(), excess.max())
 
 
 def _fill_rate_claims(studies: Mapping[str, Study]) -> _Judged:
@@ -160,7 +193,8 @@ def _fill_rate_claims(studies: Mapping[str, Study]) -> _Judged:
     gains = overall.values[:, -1] - overall.values[:, 0]
     listed = ", ".join(f"{100 * gain:.2f} points at {COST_RATIOS.at(k)}" for k, gain in enumerate(gains))
     measured = f"From the least penalty to the greatest, the route's fill rate gains {listed}"
-    yield "5, 6, 7", "The penalty matters least at low μ", (measured, gains[0] < gains[1:].min() - _FLAT)
+    excess = gains[0] - gains[1:].min()
+    yield "5, 6, 7", "The penalty matters least at low μ", Verdict(measured, excess < -_FLAT, excess)
 
 
 def _information_claims(studies: Mapping[str, Study]) -> _Judged:
@@ -211,9 +245,11 @@ def _pickup_claims(studies: Mapping[str, Study]) -> _Judged:
 def figure_claims(studies: Mapping[str, Study]) -> list[Claim]:
     groups = _fill_rate_claims, _information_claims, _heuristic_claims, _pickup_claims
     return [
-        Claim(figure, words, measured, bool(holds))
+        Claim(
+            figure, words, measured, bool(holds), None if holds else 100 * max(float(excess), 0.0), "points"
+        )
         for group in groups
-        for figure, words, (measured, holds) in group(studies)
+        for figure, words, (measured, holds, excess) in group(studies)
     ]
 
 
@@ -232,5 +268,6 @@ def structure_claims(findings: Mapping[str, Sequence[Finding]]) -> list[Claim]:
                 f"{_percent(visits, 3)} of the optimal policy's visits. The worst route ({setting}) has "
                 f"{_percent(worst.share)} of its states broken: {worst.counterexample}"
             )
-        claims.append(Claim(worst.name, worst.statement, measured, not failed))
+        fails_by = 100 * worst.share if failed else None
+        claims.append(Claim(worst.name, worst.statement, measured, not failed, fails_by, "% of states"))
     return claims

@@ -7,20 +7,19 @@ drops of a state before it in a line. No way of breaking ties can then obey the 
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.exact.evaluation import occupancy
+from vmi_baselines.paper.findings import Counterexample, Decision, Finding
 from vmi_baselines.problem import Problem
-from vmi_baselines.solver.iteration import optimum
-from vmi_baselines.solver.solution import Solution
+from vmi_baselines.solver import Solution, optimum, solve_seconds
 from vmi_gym import Route, checks
 from vmi_gym.memory import large_number, require_memory
 from vmi_gym.route import RouteLike
-from vmi_gym.spaces import LEVELS, LOAD, STOP, action_drops, observation_space
 
 # As a part of the cost, this is far under any difference that matters, and far over rounding.
 _TIE = 1e-9
@@ -28,10 +27,12 @@ _TIE = 1e-9
 _TIE_PER_BRACKET = 100
 _BATCH_ENTRIES = 2**20
 _BYTES_PER_STATE = 48
+# For each state, each of its actions, and each stop of each cycle.
+_STATE_SECONDS, _ACTION_SECONDS, _CALL_SECONDS = 2.5e-7, 2.5e-8, 2e-5
 # NumPy allows 64 axes. Only customers without storage can take a solvable route that far.
 _MOST_CUSTOMERS = 60
 
-# Arrays here have one axis for each column of an observation. A line is a run of like-shaped views of one.
+# Arrays here are `[load, stop, level_0, …, cycles left]`. A line is a run of like-shaped views of one.
 _Lines = Iterator[list[NDArray[Any]]]
 
 
@@ -97,88 +98,51 @@ _PROPOSITIONS = (
 )
 
 
-@dataclass(frozen=True)
-class Decision:
-    """A state, and every drop that is best there."""
-
-    stop: int
-    load: int
-    levels: tuple[int, ...]
-    cycles_left: int | None
-    best_drops: tuple[int, ...]
-
-    def __str__(self) -> str:
-        left = "" if self.cycles_left is None else f", cycles left {self.cycles_left}"
-        return (
-            f"at stop {self.stop}, load {self.load}, levels {','.join(map(str, self.levels))}{left} "
-            f"the best drop is {' or '.join(map(str, self.best_drops))}"
-        )
-
-
-@dataclass(frozen=True)
-class Counterexample:
-    """Two states that break a claim. Drops that obey it raise their two action values by `margin` or more."""
-
-    first: Decision
-    second: Decision
-    margin: float
-
-    def __str__(self) -> str:
-        return f"{self.first}, but {self.second} (obeying costs {self.margin:.2g})"
-
-
-@dataclass(frozen=True)
-class Finding:
-    """How one claim fares on one route.
-
-    Attributes:
-        broken: The number of states that break it, out of `states`.
-        visits: The share of the optimal policy's decisions that are made in such states, in the long run.
-            `None` under the other objectives.
-        counterexample: Of the pairs that are nearest each other, the one with the widest margin. Loads that
-            the truck can have at the stop come first.
-        pairs: Shape (count, 2, observation). For each way that a state breaks the claim, the state that it
-            was compared with, and then the state itself.
-    """
-
-    name: str
-    statement: str
-    states: int
-    broken: int
-    visits: float | None
-    counterexample: Counterexample | None
-    pairs: NDArray[np.int64] = field(repr=False, compare=False)
-
-    @property
-    def holds(self) -> bool:
-        return self.broken == 0
-
-    @property
-    def share(self) -> float:
-        return self.broken / self.states
-
-    def __str__(self) -> str:
-        if self.holds:
-            return f"{self.name} holds in all {self.states:,} states"
-        return f"{self.name} fails in {self.broken:,} of {self.states:,} states: {self.counterexample}"
-
-
 def check_propositions(
-    solved: Solution | Problem | RouteLike, *, tie: float | None = None
+    solved: Solution | Problem | RouteLike,
+    *,
+    tie: float | None = None,
+    progress: Callable[[int, int], Any] | None = None,
 ) -> tuple[Finding, ...]:
     """Check Propositions 1 to 3 and Properties 4a and 4b. The paper claims them for like customers only.
 
     Args:
         solved: A solution under any objective and information, or a problem or route to solve tightly.
-            On a finite horizon every number of cycles left is checked.
+            On a finite horizon every number of cycles left is checked. A route with a depot is refused.
         tie: A drop is among the best when it costs at most this much more. By default, a little over what
             the solver's bounds leave open: a loose solution hides the narrowest counterexamples.
+        progress: Called with the stages of the check that are done, and the number of all.
+
+    Returns:
+        A finding for each claim, in the paper's order.
+
+    Example:
+        >>> [finding.name for finding in check_propositions("default") if not finding.holds]
+        ['Proposition 3', 'Property 4b']
     """
     if tie is not None:
         tie = checks.number("tie", tie)
     if not isinstance(solved, Solution | Problem):
         solved = Problem(Route.load(solved))
-    problem = solved if isinstance(solved, Problem) else solved.problem
+    require_checkable(solved if isinstance(solved, Problem) else solved.problem)
+    solution = optimum(solved) if isinstance(solved, Problem) else solved
+    if tie is None:
+        tie = _TIE * abs(solution.cost) + _TIE_PER_BRACKET * (solution.upper - solution.lower)
+    checker = _Checker(solution, max(tie, 1e-12))
+    report, stages = progress or (lambda *_: None), len(checker.batches) + 1
+    for done, batch in enumerate(checker.batches, 1):
+        checker.find_best_drops(batch)
+        report(done, stages)
+    findings = [checker.finding(proposition) for proposition in _PROPOSITIONS]
+    report(stages, stages)
+    return tuple(findings)
+
+
+def require_checkable(problem: Problem) -> None:
+    """Refuse at once a problem that the propositions say nothing about, or that is too large to check."""
+    problem.route.require_no_depot(
+        "the paper's propositions", "they are about a truck that always leaves full, so check it without one"
+    )
     states = problem.route.states * (problem.cycles or 1)
     require_memory(
         states * _BYTES_PER_STATE,
@@ -186,11 +150,13 @@ def check_propositions(
         "check a route with fewer customers or less storage",
     )
     checks.whole("the number of customers", problem.route.stops, _MOST_CUSTOMERS)
-    solution = optimum(solved) if isinstance(solved, Problem) else solved
-    if tie is None:
-        tie = _TIE * abs(solution.cost) + _TIE_PER_BRACKET * (solution.upper - solution.lower)
-    checker = _Checker(solution, max(tie, 1e-12))
-    return tuple(checker.finding(proposition) for proposition in _PROPOSITIONS)
+
+
+def check_seconds(problem: Problem) -> float:
+    """Estimate how long `check_propositions` takes on two cores, with its solve."""
+    route, cycles = problem.route, problem.cycles or 1
+    per_state = _STATE_SECONDS + _ACTION_SECONDS * route.layout.actions
+    return solve_seconds(problem) + cycles * (route.states * per_state + route.stops * _CALL_SECONDS)
 
 
 class _Checker:
@@ -200,27 +166,31 @@ class _Checker:
         self.solution, self.tie, self.route = solution, tie, solution.route
         problem = solution.problem
         self.finite = problem.cycles is not None
-        sizes = observation_space(self.route).nvec.tolist()
-        self.shape = (*sizes, problem.cycles) if self.finite else tuple(sizes)
+        self.layout = self.route.layout
+        sizes = self.route.truck + 1, self.route.stops, *(storage + 1 for storage in self.route.storages)
+        self.shape = (*sizes, problem.cycles) if self.finite else sizes
         self.states = math.prod(self.shape)
         self.numbers = np.arange(self.states, dtype=np.min_scalar_type(self.states)).reshape(self.shape)
-        self.drops = action_drops(self.route)
+        self.drops = self.layout.action_drops
         self.batch = max(1, _BATCH_ENTRIES // len(self.drops))
         self.least, self.most = np.empty((2, self.states), np.int16)
         # The solution works out its values for one stop of one cycle at a time, so ask in that order.
-        in_turn = np.moveaxis(self.numbers, *(([-1, STOP], [0, 1]) if self.finite else ([STOP], [0]))).ravel()
-        for part in np.array_split(in_turn, math.ceil(self.states / self.batch)):
-            best = self.regrets(self.observations(part)) <= tie
-            self.least[part] = self.drops[best.argmax(axis=1)]
-            self.most[part] = self.drops[::-1][best[:, ::-1].argmax(axis=1)]
+        in_turn = np.moveaxis(self.numbers, *(([-1, 1], [0, 1]) if self.finite else ([1], [0]))).ravel()
+        self.batches = np.array_split(in_turn, math.ceil(self.states / self.batch))
         self.met = None
         if not self.finite and problem.discount is None:
             met = occupancy(solution.policy, self.route, information=problem.information)
             self.met = met.swapaxes(0, 1)
 
+    def find_best_drops(self, numbers: NDArray[Any]) -> None:
+        best = self.regrets(self.observations(numbers)) <= self.tie
+        self.least[numbers] = self.drops[best.argmax(axis=1)]
+        self.most[numbers] = self.drops[::-1][best[:, ::-1].argmax(axis=1)]
+
     def observations(self, numbers: NDArray[Any]) -> NDArray[np.int64]:
-        obs = np.stack(np.unravel_index(numbers.ravel(), self.shape), axis=-1)
-        obs[:, -1] += self.finite  # Cycles left count from 1.
+        load, stop, *levels = np.unravel_index(numbers.ravel(), self.shape)
+        left = levels.pop() + 1 if self.finite else None
+        obs = self.layout.observation(load, stop, np.stack(levels, axis=-1), cycles_left=left)
         return obs.reshape(*numbers.shape, len(self.shape))
 
     def regrets(self, obs: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -233,7 +203,7 @@ class _Checker:
         arrays = (least.reshape(self.shape), most.reshape(self.shape), self.numbers)
         found: list[NDArray[Any]] = [np.empty((0, 2), self.numbers.dtype)]
         for line in zip(*(proposition.lines(array, self.route) for array in arrays), strict=True):
-            found += _falls(*line)
+            found += _reversals(*line)
         numbers = np.concatenate(found)
         broken: NDArray[Any] = np.unique(numbers[:, 1])
         visits = None
@@ -246,12 +216,12 @@ class _Checker:
         )
 
     def plainest(self, pairs: NDArray[np.int64], proposition: _Proposition) -> Counterexample:
-        handed_out = np.cumsum([0, *self.route.storages])[pairs[..., STOP]]
-        possible = (pairs[..., LOAD] >= self.route.truck - handed_out).all(axis=1)
+        handed_out = np.cumsum([0, *self.route.storages])[self.layout.stop(pairs)]
+        possible = (self.layout.load(pairs) >= self.route.truck - handed_out).all(axis=1)
         pairs = pairs[possible] if possible.any() else pairs
         steps = np.abs(pairs[:, 1] - pairs[:, 0])
         # Between stops the levels differ only in where their list starts.
-        distance = np.where(steps[:, STOP] > 0, steps[:, STOP], steps.sum(axis=1))
+        distance = np.where(self.layout.stop(steps) > 0, self.layout.stop(steps), steps.sum(axis=1))
         pairs = pairs[distance == distance.min()]
         ordered = pairs if proposition.rises else pairs[:, ::-1]
         parts = np.array_split(ordered, math.ceil(len(pairs) / self.batch))
@@ -268,12 +238,12 @@ class _Checker:
 
     def decision(self, obs: NDArray[np.int64]) -> Decision:
         best = self.drops[self.regrets(obs[None])[0] <= self.tie]
-        levels = obs[LEVELS : LEVELS + self.route.stops]
-        left = int(obs[-1]) if self.finite else None
-        return Decision(int(obs[STOP]), int(obs[LOAD]), tuple(levels.tolist()), left, tuple(best.tolist()))
+        layout, left = self.layout, self.layout.cycles_left(obs)
+        state = int(layout.stop(obs)), int(layout.load(obs)), tuple(layout.levels(obs).tolist())
+        return Decision(*state, None if left is None else int(left), tuple(best.tolist()))
 
 
-def _falls(
+def _reversals(
     least: list[NDArray[np.int16]], most: list[NDArray[np.int16]], numbers: list[NDArray[Any]]
 ) -> Iterator[NDArray[Any]]:
     """The pairs of state numbers along a line where the best drop has to fall."""

@@ -1,10 +1,10 @@
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
-from vmi_cli.options import Cycles, Discount, Information, Json, RouteArgument
-from vmi_cli.terminal import percent, progress_bar, report, table
+from vmi_cli.options import Cases, Cycles, Discount, Information, Json, RouteArgument
+from vmi_cli.routes import open_route
+from vmi_cli.terminal import announce, percent, progress_bar, report, table
 
 
 def command(
@@ -15,29 +15,28 @@ def command(
     tie: Annotated[
         float | None, typer.Option(help="Count a drop among the best if it costs at most this much more.")
     ] = None,
+    cases: Cases = None,
     as_json: Json = False,
 ) -> None:
     """Check the paper's Propositions 1 to 3 and Property 4 at every state of a route.
 
     A claim that fails is a finding, not an error: the exit code is 0 either way.
     """
-    from vmi_baselines.paper.propositions import check_propositions
+    from vmi_baselines.paper.propositions import check_propositions, check_seconds, require_checkable
     from vmi_baselines.problem import Problem
-    from vmi_gym import Route
+    from vmi_gym import checks
 
-    problem = Problem(Route.load(route), information, cycles, discount)
-    with progress_bar("Checking"):
-        findings = check_propositions(problem, tie=tie)
-    fields = ("name", "statement", "holds", "broken", "share", "visits")
-    claims = [
-        {name: getattr(finding, name) for name in fields}
-        | {"counterexample": finding.counterexample and asdict(finding.counterexample)}
-        for finding in findings
-    ]
+    problem = Problem(open_route(route, cases), information, cycles, discount)
+    checks.number("tie", tie or 0)
+    require_checkable(problem)
+    states = problem.route.states * (cycles or 1)
+    quicker = "fewer --cycles are quicker" if cycles else "a coarser route, with --cases, is quicker"
+    announce(f"Checking {states:,} states", check_seconds(problem), quicker)
+    with progress_bar("Checking") as update:
+        findings = check_propositions(problem, tie=tie, progress=update)
     rows = [
         (
             f.name,
-            f.statement,
             "yes" if f.holds else "no",
             f"{f.broken:,}",
             percent(f.share, 3),
@@ -45,13 +44,13 @@ def command(
         )
         for f in findings
     ]
-    lines = [f"{finding.name}: {finding.counterexample}." for finding in findings if not finding.holds]
+    lines = [f"{f.name}: {f.statement}." + ("" if f.holds else f" Yet {f.counterexample}.") for f in findings]
     if len({(c.storage, c.demand, c.holding, c.shortage) for c in problem.route.customers}) > 1:
         lines.append("These customers differ, and the paper makes its claims for like customers only.")
     report(
         as_json,
-        {"states": findings[0].states, "claims": claims},
+        {"states": findings[0].states, "claims": [finding.to_dict() for finding in findings]},
         f"{problem}; {problem.objective}; {findings[0].states:,} states",
-        table(("Claim", "Says", "Holds", "Broken in", "Of states", "Of visits"), rows, text_columns=3),
+        table(("Claim", "Holds", "Broken in", "Of states", "Of visits"), rows, text_columns=2),
         *lines,
     )

@@ -1,11 +1,12 @@
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from vmi_cli.options import Json
-from vmi_cli.terminal import progress_bar, report, table
+from vmi_cli.options import Json, Overwrite
+from vmi_cli.terminal import announce, progress_bar, report, table
+
+_DRAWING_SECONDS = 4
 
 
 def command(
@@ -13,6 +14,7 @@ def command(
     storage: Annotated[
         int, typer.Option(help="Each customer's storage, which the paper does not give. Figure 15 keeps 4.")
     ] = 6,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Redo the paper's Figures 2 to 15, and say which of its claims hold.
@@ -21,17 +23,28 @@ def command(
     measurement.
     """
     from vmi_baselines.paper.claims import figure_claims, structure_claims
-    from vmi_baselines.paper.propositions import check_propositions
-    from vmi_baselines.paper.studies import like_routes, paper_studies
-    from vmi_cli.exports import require_writable, write_csv
-    from vmi_cli.paper.figures import draw_study, file_stem
-    from vmi_cli.paper.page import page, tally
+    from vmi_baselines.paper.propositions import check_propositions, check_seconds, require_checkable
+    from vmi_baselines.paper.studies import like_routes, paper_studies, studies_seconds
+    from vmi_baselines.problem import Problem
+    from vmi_cli.paper.figures import columns, draw_study, file_stem
+    from vmi_cli.paper.page import TITLE, page, tally
+    from vmi_gym.exports import write_csv
     from vmi_gym.files import expanded, write_text
+    from vmi_gym.outputs import require_replaceable
 
-    studies, routes = paper_studies(storage), like_routes(storage)
-    out = expanded(out)
-    index = out / "index.html"
-    require_writable(index)
+    studies, out = paper_studies(storage), expanded(out)
+    problems = {setting: Problem(route) for setting, route in like_routes(storage).items()}
+    index, listed = out / "index.html", out / "claims.csv"
+    require_replaceable(index, "page", overwrite, having=[TITLE])
+    require_replaceable(listed, "csv", overwrite, having=["figure", "paper", "measured", "holds"])
+    for study in studies.values():
+        require_replaceable(out / f"{file_stem(study)}.png", "picture", overwrite)
+        require_replaceable(out / f"{file_stem(study)}.csv", "csv", overwrite, having=columns(study))
+    for problem in problems.values():
+        require_checkable(problem)
+    seconds = _DRAWING_SECONDS + studies_seconds(storage) + sum(map(check_seconds, problems.values()))
+    announce("Redoing the paper's studies", seconds, "a smaller --storage is quicker")
+
     pictures, findings = {}, {}
     with progress_bar("Studies") as update:
         for done, study in enumerate(studies.values()):
@@ -39,20 +52,23 @@ def command(
             picture = out / f"{file_stem(study)}.png"
             draw_study(picture, study)
             pictures[study.figure] = picture.read_bytes()
-            write_csv(
-                picture.with_suffix(".csv"), (study.lines.name, study.x.name, study.measure), study.rows()
-            )
+            write_csv(picture.with_suffix(".csv"), columns(study), study.rows())
     with progress_bar("Propositions") as update:
-        for done, (setting, route) in enumerate(routes.items()):
-            update(done, len(routes), setting)
-            findings[setting] = check_propositions(route)
+        for done, (setting, problem) in enumerate(problems.items()):
+            update(done, len(problems), setting)
+            findings[setting] = check_propositions(problem)
     claims = [*figure_claims(studies), *structure_claims(findings)]
-    write_csv(out / "claims.csv", list(asdict(claims[0])), [list(asdict(claim).values()) for claim in claims])
+    records = [claim.to_dict() for claim in claims]
+    write_csv(listed, list(records[0]), [list(record.values()) for record in records])
     write_text(index, page(studies, pictures, claims, storage))
-    rows = [(claim.figure, claim.paper, "holds" if claim.holds else "fails") for claim in claims]
+    rows = [
+        (claim.figure, claim.paper, "holds" if claim.holds else f"fails by {claim.margin}")
+        for claim in claims
+    ]
     report(
         as_json,
-        {"claims": [asdict(claim) for claim in claims], "storage": storage, "page": index},
+        {"claims": records, "storage": storage, "page": index},
         table(("Figure", "The paper says", "Verdict"), rows, text_columns=3),
-        f"{tally(claims)} The measurements and figures are in {index}",
+        f"{tally(claims)} The paper gives no storage and few of its grids, so those are our choice.",
+        f"The measurements and figures are in {index}",
     )

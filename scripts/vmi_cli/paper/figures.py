@@ -14,6 +14,11 @@ def file_stem(study: Study) -> str:
     return f"figure-{study.figure:0>2}" if study.figure.isdigit() else study.figure
 
 
+def columns(study: Study) -> tuple[str, str, str]:
+    """The headings of the study's CSV file."""
+    return study.lines.name, study.x.name, study.measure
+
+
 def heading(study: Study) -> str:
     return f"Figure {study.figure}. {study.title}" if study.figure.isdigit() else study.title
 

@@ -10,7 +10,7 @@ from vmi_baselines.paper.studies import Study
 from vmi_cli.paper.figures import file_stem, heading
 from vmi_cli.terminal import percent
 
-_TITLE = "Which of Lahmar and Saudale's claims hold?"
+TITLE = "Which of Lahmar and Saudale's claims hold?"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
        max-width: 76rem; margin: 2rem auto; padding: 0 1rem; }
@@ -49,20 +49,22 @@ def page(
 <head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{_TITLE}</title>
+<title>{TITLE}</title>
 <style>{_STYLE}</style>
 </head>
 <body>
-<h1>{_TITLE}</h1>
+<h1>{TITLE}</h1>
 <p><strong>{tally(claims)}</strong> vmi-gym {version("vmi-gym")} redid the studies of <cite>Dynamic Inventory
 Allocation under Imperfect Information and Capacitated Supply</cite>, and computed each verdict from the data.
 Every number is an exact long-run value: nothing is simulated.</p>
+<p><strong>The storage of {storage} and the grids are our choice.</strong> The paper gives no storage and
+few of its grids, so a claim that fails here may have held on its authors' routes.</p>
+{_summary(claims)}
+<h2>The routes</h2>
 <p>Unless a chart says otherwise, a route has four customers, each with Poisson demand of mean 2 and storage
 {storage}. Stops count from 0. A unit costs <i>h</i> to hold, <i>b</i> to lack, and <i>p</i> to bring back to
 the depot. γ is the truck divided by a cycle's mean demand, and μ is <i>h</i> / <i>b</i>. A fill rate is the
 share of demand that is met, and a gap is a policy's cost above the optimum, as a share of it.</p>
-<p>The paper gives no storage and few of its grids, so a claim that fails here may have held on its authors'
-routes.</p>
 <nav>Figures: {links} · <a href="#structure">propositions</a></nav>
 <h2>How a claim is judged</h2>
 {_table(("Words", "Rule"), ([escape(text) for text in rule] for rule in RULES))}
@@ -73,6 +75,20 @@ routes.</p>
 </body>
 </html>
 """
+
+
+def _summary(claims: Sequence[Claim]) -> str:
+    """The claims that fail, the widest miss first."""
+    failed = sorted(
+        (c for c in claims if not c.holds), key=lambda c: (c.unit != "points", -(c.fails_by or 0))
+    )
+    narrow = sum(claim.unit == "points" and (claim.fails_by or 0) < 0.5 for claim in failed)
+    rows = ([escape(claim.figure), escape(claim.paper), escape(claim.margin)] for claim in failed)
+    return f"""<h2>Summary: what fails, and by how much</h2>
+<p>Of the {len(failed)} claims that fail, {narrow} fail by under half a percentage point. A claim about a
+figure fails by the points that its worst value would have to move. A proposition fails by the share of the
+states that break it, on its worst route.</p>
+{_table(("Figure", "The paper says", "It fails by"), rows)}"""
 
 
 def _section(study: Study, picture: bytes, claims: Sequence[Claim]) -> str:
@@ -92,7 +108,9 @@ def _claims(claims: Sequence[Claim], figure: str = "") -> str:
     def cells(claim: Claim) -> list[str]:
         place = f"Figures {claim.figure}" if figure else claim.figure
         verdict = (
-            '<span class="holds">✓ Holds</span>' if claim.holds else '<span class="fails">✗ Fails</span>'
+            '<span class="holds">✓ Holds</span>'
+            if claim.holds
+            else f'<span class="fails">✗ Fails</span> by {escape(claim.margin)}'
         )
         words = claim.paper if claim.figure == figure else f"{place}: {claim.paper}"
         return [escape(words), escape(claim.measured), verdict]

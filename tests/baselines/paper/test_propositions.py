@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from explicit import Table
 from strategies import small_routes
-from vmi_baselines.paper.propositions import Decision, check_propositions
+from vmi_baselines.paper.findings import Decision
+from vmi_baselines.paper.propositions import check_propositions
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver.iteration import solve
 from vmi_gym import Customer, InputError, Poisson, Route, TooLargeError
@@ -134,3 +135,15 @@ def test_refusals():
         check_propositions(Route.uniform(70, 1, 0, 2, 1, 4, 4))
     with pytest.raises(TooLargeError, match="checking"):
         check_propositions(Route.uniform(30, 60, 6, 2, 1, 4, 4))
+
+
+def test_a_depot_is_refused_with_the_reason():
+    for solved in ("depot", solve("depot")):
+        with pytest.raises(InputError, match=r"has a depot.*always leaves full"):
+            check_propositions(solved)
+
+
+def test_progress_ends_at_its_total():
+    seen = []
+    check_propositions(Problem("mixed", cycles=3), progress=lambda *report: seen.append(report))
+    assert [done for done, _ in seen] == list(range(1, seen[0][1] + 1))

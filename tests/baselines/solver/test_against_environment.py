@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strategies import small_routes
+from strategies import depot_routes, small_routes
 from vmi_baselines.policy import actor
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.solver.iteration import solve
-from vmi_gym import Customer, NegativeBinomial, Poisson, Route
+from vmi_gym import Customer, Depot, NegativeBinomial, Poisson, Route
 from vmi_gym.engine.dynamics import REWARDS
 from vmi_gym.information import INFORMATION
 
@@ -25,6 +25,11 @@ UNLIKE = Route(
         Customer(3, Poisson(2), 1, 9, initial=2, terminal=1, travel=2),
     ],
 )
+VARIANTS = [
+    UNLIKE,
+    replace(UNLIKE, pickups=True, accounting="period"),
+    replace(UNLIKE, penalty=0.2, depot=Depot(9, 0.1, lead_time=1, max_order=6, order_cost=1.5, initial=5)),
+]
 WARM_UP, DISCOUNT = 60, 0.9
 
 
@@ -47,22 +52,22 @@ def assert_mean(samples, expected):
 
 def assert_pays(policy, route, information, reward, objective, copies):
     options = {"information": information, "reward": reward}
+    decisions = route.layout.decisions
     exact = score(policy, route, information=information, **objective)
     if "cycles" in objective:
-        steps = objective["cycles"] * route.stops
+        steps = objective["cycles"] * decisions
         paid = costs(policy, route, steps, 10 * copies, "VMIAllocFinite-v0", **options, **objective)
         assert_mean(paid.sum(axis=0), exact.cost)
     elif "discount" in objective:
         paid = costs(policy, route, 150, 2 * copies, **options)
         # The realised reward pays for a visit on the last step before the next, so it is discounted more.
-        delay = DISCOUNT ** (route.stops - 1) if reward == "realised" else 1
-        assert_mean(
-            DISCOUNT ** np.arange(150) @ paid, delay * (exact.holding + exact.shortage) + exact.penalty
-        )
+        delay = DISCOUNT ** (decisions - 1) if reward == "realised" else 1
+        visits = exact.holding + exact.shortage
+        assert_mean(DISCOUNT ** np.arange(150) @ paid, exact.cost - visits + delay * visits)
     else:
         # Fixed demand can make cycles repeat, and 60 holds whole periods of 1 to 6 cycles.
-        paid = costs(policy, route, (WARM_UP + 60) * route.stops, copies, **options)
-        assert_mean(paid[WARM_UP * route.stops :].mean(axis=0) * route.stops, exact.cost)
+        paid = costs(policy, route, (WARM_UP + 60) * decisions, copies, **options)
+        assert_mean(paid[WARM_UP * decisions :].mean(axis=0) * decisions, exact.cost)
     return exact
 
 
@@ -71,7 +76,7 @@ OBJECTIVES = [{}, {"cycles": 3}, {"discount": DISCOUNT}]
 
 @pytest.mark.parametrize("objective", OBJECTIVES, ids=["average", "finite", "discounted"])
 @pytest.mark.parametrize("information", INFORMATION)
-@pytest.mark.parametrize("route", [UNLIKE, replace(UNLIKE, pickups=True, accounting="period")], ids=str)
+@pytest.mark.parametrize("route", VARIANTS, ids=str)
 def test_the_optimal_policy_pays_the_optimum_in_every_variant(route, information, objective):
     best = solve(route, information=information, **objective)
     for reward in REWARDS:
@@ -79,17 +84,17 @@ def test_the_optimal_policy_pays_the_optimum_in_every_variant(route, information
         assert exact.cost == pytest.approx(best.cost, rel=1e-5)
 
 
-@settings(max_examples=50)
+@settings(max_examples=70)
 @given(st.data(), st.sampled_from(INFORMATION), st.sampled_from(REWARDS), st.sampled_from(OBJECTIVES))
 def test_on_random_routes(data, information, reward, objective):
     divisible = information == "updated" or data.draw(st.booleans())
-    route = data.draw(small_routes(divisible=divisible, variants=True))
+    route = data.draw(small_routes(divisible=divisible, variants=True) | depot_routes(divisible=divisible))
     if data.draw(st.booleans()):
         policy = solve(route, information=information, **objective).policy
     else:
         # A poor rule that reads the whole state, and often asks for more than is feasible.
         def policy(obs):
-            return obs[:, : 2 + route.stops].sum(axis=1) % (1 + (1 + route.pickups) * max(route.storages))
+            return obs[:, : route.layout.width].sum(axis=1) % route.layout.actions
 
     assert_pays(policy, route, information, reward, objective, copies=200)
 

@@ -1,5 +1,6 @@
 import functools
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from vmi_gym import Depot, InputError, NegativeBinomial, Poisson, Route, TooLarg
 from vmi_gym.information import INFORMATION
 
 informations = st.sampled_from(INFORMATION)
+GUIDE = Path(__file__).parents[3] / "docs" / "guides" / "depot.md"
 DEMANDS = {"poisson": Poisson(5), "geometric": NegativeBinomial(5, 30)}
 
 
@@ -39,6 +41,8 @@ def test_reference_optima(route, information):
 def test_zipkins_table(demand, lead_times, shortage):
     costs = [solve(lost_sales(shortage, lead_time, DEMANDS[demand])).cost for lead_time in lead_times]
     assert costs == pytest.approx(ZIPKIN[demand][shortage][: len(costs)], abs=0.01)
+    cells = (f"{ours:.3f} ({his:.2f})" for ours, his in zip(costs, ZIPKIN[demand][shortage], strict=False))
+    assert f"| {demand.title()} | {shortage} | {' | '.join(cells)} |" in GUIDE.read_text("utf-8")
 
 
 def test_complete_information_is_one_cycle_less_of_lead_time():

@@ -16,8 +16,8 @@ _WORDS = {
     # What is sold by these comes in fractions.
     "measure": "kg kilos kilograms lb lbs tons tonnes weight l litres liters gallons m3 kwh volume",
     "product": (
-        "product products item items sku article goods category family brand dept department flavour flavor "
-        "description drug commodity artikel produkt producto produto produit"
+        "product products item items sku plu article goods category family brand dept department flavour "
+        "flavor description drug commodity artikel produkt producto produto produit"
     ),
     "kind": "type kind status payment size channel",
     # These head sums of money as often as sums of units.

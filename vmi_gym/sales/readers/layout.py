@@ -200,7 +200,8 @@ class _Rest:
 
     def _which_quantity(self, found: list[int]) -> InputError:
         meaning = other_meaning(self._table.names[found[0]]) if len(found) == 1 else None
-        return which_quantity(self._table.listed(found), meaning and f"it is named like {meaning}")
+        names = self._table.listed(found)
+        return which_quantity(names, meaning and f"{names} is named like {meaning}")
 
     def labels(self, used: set[int | None], dates: DateReader) -> list[int]:
         """The columns that name products, or if there is none, others whose few values might."""
@@ -217,7 +218,7 @@ class _Rest:
             c
             for c in unused
             if (c in self.words or other_meaning(names[c]) == "an identifier")
-            and len(set(table.samples[c])) <= max(len(table.samples[c]) / 2, 10)
+            and len(set(table.samples[c])) <= max(0.8 * len(table.samples[c]), 10)
             and not table.mostly(c, dates.is_date)
         ]
         return [column for column in products or others if column not in self._filters][:_MOST_LABELS]
@@ -225,8 +226,8 @@ class _Rest:
 
 def which_quantity(candidates: str, doubt: str | None) -> InputError:
     """The question about the column of quantities, with what speaks against a lone candidate."""
+    since = f", since {doubt}" if doubt else ""
     return InputError(
-        "it is not plain which column holds the "
-        f"quantities{f' ({candidates} may not: {doubt})' * bool(doubt)}: give --quantity, with one of "
+        f"it is not plain which column holds the quantities{since}: give --quantity, with one of "
         f"{candidates}, or --quantity {ONE} if each row is one unit"
     )

@@ -12,12 +12,13 @@ from vmi_gym.sales.readers.cells import Cell, text
 from vmi_gym.sales.readers.column_names import calendar_part
 from vmi_gym.sales.readers.dates import day_of
 from vmi_gym.sales.readers.month_names import months_in, tokens_of
+from vmi_gym.sales.readers.quantities import number as value_of
 
 # Periods without dates are laid out from this year, which starts on a Monday.
 _FIRST_YEAR = 2001
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _LONGEST = 30
-_NUMBERED = re.compile(r"([^\W\d_]*)[ _-]?([0-9]{1,4})(?:\.0)?")
+_NUMBERED = re.compile(r"([^\W\d_]*)[ _-]?([0-9]{1,4})")
 # A spreadsheet turns October, 2022.10, into 2022.1.
 _FRACTION = re.compile(r"[0-9]{4}[.,][0-9]")
 
@@ -62,9 +63,15 @@ def _dated(year: str, number: int, length: str) -> Period | None:
     return Period(day, length) if day else None
 
 
+def plain(cell: Cell) -> str:
+    """A cell's text, with a number such as 3.0 or 3E+00 spelt as 3."""
+    value = value_of(cell, "point")
+    return text(cell if value is None else value)
+
+
 def number_of(cell: Cell) -> tuple[int, str | None] | None:
     """The number of a period without a date, and the length that its label gives, if it gives one."""
-    if found := _NUMBERED.fullmatch(text(cell)):
+    if found := _NUMBERED.fullmatch(plain(cell)):
         part = calendar_part(found[1])
         if not found[1] or part not in (None, "year"):
             return int(found[2]), None if part == "period" else part

@@ -16,7 +16,7 @@ _FEWEST = 10
 
 
 def odd_course(values: Floats, days: Integers, sites: Integers) -> str | None:
-    """What the course of the values over time is like, if it is unlike that of sales."""
+    """What the values do over time, as the end of a sentence, if sales would not."""
     span = int(np.ptp(days)) + 1
     slots, slot = np.unique(sites * span + (days - days.min()), return_inverse=True)
     changes = np.diff(np.bincount(slot, values) / np.bincount(slot))[np.diff(slots // span) == 0]
@@ -24,27 +24,27 @@ def odd_course(values: Floats, days: Integers, sites: Integers) -> str | None:
     if count < _FEWEST:
         return None
     if falls <= 0.03 * count:
-        return "its values only rise, like receipt numbers or a running total"
+        return "only rise, like receipt numbers or a running total"
     # Between independent values, the number of falls has a variance of (changes + 2) / 12.
     if falls > max(0.7 * count, count / 2 + 3.5 * np.sqrt((count + 2) / 12)):
-        return "its values fall from day to day, like a stock"
+        return "fall from day to day, like a stock"
     return None
 
 
 def odd_values(values: Floats, may_be_fractions: bool) -> str | None:
-    """What the values, in the order of the file, are like, if they are unlike units sold."""
+    """What the values, in the order of the file, are like, as the end of a sentence, if not like sales."""
     sold = np.abs(values[values != 0])
     if len(sold) < _FEWEST:
         return None
     if (sold % 1).any():
         in_cents = np.allclose(100 * sold, np.rint(100 * sold), rtol=0, atol=1e-4)
         like_money = in_cents and np.mean(sold % 1 > 0) > 0.25 and not may_be_fractions
-        return "its values have cents, like money" if like_money else None
+        return "have cents, like money" if like_money else None
     steps = np.diff(sold)
     counts_up = np.count_nonzero(steps == 1) >= max(0.9 * np.count_nonzero(steps), len(sold) / 5, _FEWEST)
     # Were the values drawn evenly from their range, this many pairs would be equal.
     never_repeats = len(sold) ** 2 / (2 * np.ptp(sold) + 2) > 7 and len(np.unique(sold)) == len(sold)
-    return "its values look like identifiers" if counts_up or never_repeats or sold.min() >= 10**5 else None
+    return "look like identifiers" if counts_up or never_repeats or sold.min() >= 10**5 else None
 
 
 def mixtures(labels: list[Block], kept: NDArray[np.bool_], days: Integers, sites: Integers) -> list[str]:
@@ -68,5 +68,5 @@ def mixtures(labels: list[Block], kept: NDArray[np.bool_], days: Integers, sites
     columns = "; ".join(f"{checks.shown(name)} has {values}" for name, values in mixed)
     return [
         f"Rows that may be of different products are added up: {columns}. A route carries one product, so "
-        f"keep one with --where {mixed[0][0]}=VALUE."
+        f"keep one with --where {mixed[0][0] if len(mixed) == 1 else 'COL'}=VALUE."
     ]

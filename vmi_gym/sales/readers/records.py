@@ -134,13 +134,13 @@ def _question_values(
     if layout.guessed:
         # The name of a column that is a site says nothing of its unit.
         if doubt := doubt or odd_values(values[known], means("measure", name) or bool(layout.keys)):
-            raise which_quantity(checks.shown(name), doubt)
+            raise which_quantity(checks.shown(name), f"the values of {checks.shown(name)} {doubt}")
         notes.append(
             f"That {checks.shown(name)} holds the units sold is a guess, as it is the only column of "
             f"numbers. Confirm it with --quantity, or give --quantity {ONE} if each row is one unit."
         )
     elif doubt:
-        notes.append(f"Check that {checks.shown(name)} holds the units sold: {doubt}.")
+        notes.append(f"Check that {checks.shown(name)} holds the units sold: its values {doubt}.")
 
 
 def _matches(block: Block, values: Sequence[str], remembered: bool, notes: list[str]) -> NDArray[np.bool_]:

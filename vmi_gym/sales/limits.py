@@ -1,4 +1,4 @@
-"""The largest sales file that is accepted. `docs/sales-files.md` lists these for users."""
+"""The largest sales file that is accepted. `docs/reference/sales-files.md` lists these for users."""
 
 # Of a CSV file, or of a workbook once it is unzipped.
 FILE_BYTES = 4 * 2**30

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.policy import check_policy
+from vmi_baselines.policy import actor, check_policy
 from vmi_baselines.policy.chance import seeded_globals
 from vmi_baselines.problem import Problem
 from vmi_baselines.replay.results import Replayed, mean_interval
@@ -42,8 +42,8 @@ def run_policy(
     """
     counts, route = ~np.ma.getmaskarray(recorded), routes[0]
     demand = np.where(counts, recorded.data, np.rint([each.mean_demands for each in routes])).astype(np.int64)
-    with seeded_globals(seeds := np.random.default_rng(0)):
-        levels, returned, expected = _drive(name, make, routes, demand, seeds, notes, tick)
+    with seeded_globals(np.random.default_rng(1)):
+        levels, returned, expected = _drive(name, make, routes, demand, notes, tick)
     lost = np.maximum(demand - levels, 0) * counts
     holding = (np.maximum(levels - demand, 0) * counts) @ [customer.holding for customer in route.customers]
     shortage = lost @ [customer.shortage for customer in route.customers]
@@ -68,7 +68,6 @@ def _drive(
     make: Maker,
     routes: Sequence[Route],
     demand: Integers,
-    seeds: np.random.Generator,
     notes: list[str],
     tick: Callable[[], None],
 ) -> tuple[Integers, Integers, NDArray[np.float64]]:
@@ -82,13 +81,14 @@ def _drive(
     # A level falls when the truck next arrives, so a customer's demand waits here from one visit to the next.
     waiting, outcome = np.zeros((1, demand.shape[1]), np.int64), dynamics.new_outcome()
     known = policy = act = None
+    seeds = np.random.default_rng(0)
     for cycle, route in enumerate(routes):
         if route is not known:
             known, made, tables = route, make(route, cycle), [table.total for table in level_costs(route)]
             # The same object goes on with its episode, and so keeps its memory.
             if act is None or made is not policy:
                 policy, checked = made, check_policy(made, Problem(route))
-                act = checked.episode(1, seeds)
+                act = actor(made, route) if checked.is_ours else checked.episode(1, seeds)
                 if (
                     checked.reason
                     and (note := f"{name} is run once, from a fixed seed: {checked.reason}.") not in notes

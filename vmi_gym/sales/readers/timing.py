@@ -22,12 +22,16 @@ from vmi_gym.sales.readers.periods import (
     number_of,
     numbered,
     period_of,
+    plain,
 )
 from vmi_gym.sales.readers.quantities import is_number
 from vmi_gym.sales.readers.table import Table
 
 _SPLITS = (("year", "month", "day"), ("year", "week"), ("year", "month"))
 _FEWEST_ACROSS = 3
+# A date as one number: a spreadsheet's day from 1982 on, or 20240131. 20241 is more likely a year and a
+# month.
+_SERIAL = re.compile("[3-7][0-9]{4}|[0-9]{8}")
 # Days without a year, such as Jan-05, would pass for months that lie decades apart.
 _LONGEST_WITH_SHORT_YEARS = 25 * 365
 
@@ -106,8 +110,8 @@ class Timing:
 
 
 def _joined(parts: list[Cell]) -> str:
-    year, *others = (text(part).removesuffix(".0") for part in parts)
-    return " ".join(["20" + year if len(year) == 2 else year, *others])
+    year, *others = map(plain, parts)
+    return " ".join([f"20{year:0>2}" if len(year) in (1, 2) else year, *others])
 
 
 def _all_alike(block: Block, found: list[Period | None]) -> list[Period]:
@@ -115,10 +119,9 @@ def _all_alike(block: Block, found: list[Period | None]) -> list[Period]:
     length = max(sorted(set(lengths)), key=lengths.count)
     if wrong := [index for index, period in enumerate(found) if not period or period.length != length]:
         first = block.first_of(wrong)
+        what = "week of the ISO calendar" if length == "week" else length
         raise InputError(
-            f"{block.place(first)}, which is not a "
-            f"{'week of the ISO calendar' if length == 'week' else length}: correct "
-            f"it{block.others(wrong, first)}"
+            f"{block.place(first)}, which is not a {what}: correct it{block.others(wrong, first)}"
         )
     return [period for period in found if period]
 
@@ -131,27 +134,27 @@ def find_timing(table: Table, dates: DateReader, date: str | None, free: list[in
         return across
     named = [column for column in free if means("date", table.names[column])]
     found = [c for c in free if table.mostly(c, _tells_dates(dates, numbers=c in named))]
-    plain = [column for column in named if folded(table.names[column]) == "date"]
+    exact = [column for column in named if folded(table.names[column]) == "date"]
     if not found:
         timings = [each for column in free if (each := _periods(table, column))] or _split(table, free)
         timings = timings or [
             each for c in free if calendar_part(table.names[c]) and (each := _numbered(table, c))
         ]
-        if len(timings) == 1 and (timings[0].dated or not plain):
+        if len(timings) == 1 and (timings[0].dated or not exact):
             return _with_its_year(table, timings[0], free)
-        found = [timing.columns[0] for timing in timings]
+        found = [timing.columns[-1] for timing in timings]
     # A column that is named for dates and holds none is reported cell by cell, which says more.
-    plain = plain or found or named
-    if not plain:
+    found = exact or found or named
+    if not found:
         raise InputError(
             f"no column holds dates. If one of {table.listed(free)} does, name it with --date, and give "
             "an unusual spelling with --date-format. A date needs its year"
         )
-    if len(plain) > 1:
+    if len(found) > 1:
         raise InputError(
-            f"it is not plain which column holds the dates: give --date, with one of {table.listed(plain)}"
+            f"it is not plain which column holds the dates: give --date, with one of {table.listed(found)}"
         )
-    return _periods(table, plain[0]) or Timing(plain)
+    return _periods(table, found[0]) or Timing(found)
 
 
 def _tells_dates(dates: DateReader, numbers: bool) -> Callable[[str], bool]:
@@ -185,20 +188,25 @@ def _periods(table: Table, column: int, named: bool = False) -> Timing | None:
 
 
 def _split(table: Table, columns: list[int]) -> list[Timing]:
-    """The timing of a year and the finest parts that go with it, if the table has them."""
+    """The timings that a year and the parts beside it make."""
     parts = {
         "day" if folded(table.names[column]) == "date" else calendar_part(table.names[column]): column
         for column in reversed(columns)
         if table.mostly(column, lambda cell: number_of(cell) or month_named(cell))
     }
-    for split in _SPLITS:
-        if all(part in parts for part in split):
-            return [Timing([parts[part] for part in split], "split", split[-1])]
-    return []
+    timings = [
+        Timing([parts[part] for part in split], "split", split[-1])
+        for split in _SPLITS
+        if {*split} <= {*parts}
+    ]
+    # Beside a month, a week may be that of the month or of the year, so both are offered.
+    return timings[:1] if "day" in parts and "month" in parts else timings
 
 
 def _numbered(table: Table, column: int) -> Timing | None:
     part = calendar_part(table.names[column])
+    if table.mostly(column, _SERIAL.fullmatch):
+        return Timing([column])
     if part == "year" or not table.mostly(column, number_of):
         return None
     _, length = next(filter(None, map(number_of, table.samples[column])))
@@ -218,6 +226,10 @@ def _across(table: Table, dates: DateReader, free: list[int]) -> Timing | None:
         return Timing(_with_those_between(table, columns, free), "periods", "month", across=True)
     if _split(table, free):
         return None
+    serials = [column for column in free if _SERIAL.fullmatch(names[column])]
+    # Numbers of sites or products would seldom run in order.
+    if len(serials) >= _FEWEST_ACROSS and all(names[a] < names[b] for a, b in pairwise(serials)):
+        return Timing(serials, across=True)
     months = {column: month for column in free if (month := month_named(names[column]))}
     if len(months) >= _FEWEST_ACROSS and all((b - a) % 12 == 1 for a, b in pairwise(months.values())):
         return _with_its_year(table, Timing([*months], "numbered", "month", across=True), free)

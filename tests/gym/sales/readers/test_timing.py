@@ -37,6 +37,7 @@ def test_months(read, layout, pattern):
         ("Year,Month", spelt(MONTHS, "%Y,%m"), "month", MONTHS[0]),
         ("MONTH,YEAR", spelt(MONTHS, "%B,%y"), "month", MONTHS[0]),
         ("Jahr,Monat", spelt(MONTHS, "%Y.0,%m.0"), "month", MONTHS[0]),
+        ("yr,mo", [f"{day.year},{day.month:.1E}" for day in MONTHS], "month", MONTHS[0]),
         ("Date", spelt(MONTHS, "%Y-%m"), "month", MONTHS[0]),
         ("day,month,year", spelt(DAYS, "%d,%m,%Y"), 1, DAYS[0]),
         ("year,month,day,weekday", spelt(DAYS, "%Y,%B,%d,%A"), 1, DAYS[0]),
@@ -125,3 +126,17 @@ def test_faults_in_the_headings_are_refused(refusal):
 def test_sites_named_like_periods_stay_sites(read):
     assert read(["Date,M1,M2,M3", "2024-01-01,1,2,3"]).names == ("M1", "M2", "M3")
     assert read(["Month,1,2,3", "2024-01,1,2,3"], "month").names == ("1", "2", "3")
+
+
+@pytest.mark.parametrize("layout", [down, across])
+def test_dates_that_a_spreadsheet_has_left_as_numbers(read, layout):
+    serials = [str((day - datetime.date(1899, 12, 30)).days) for day in MONTHS]
+    for labels in (serials, spelt(MONTHS, "%Y%m%d")):
+        sales = read(layout("Month", labels), "month")
+        assert (sales.start, sales.histories) == (MONTHS[0], {"A": UNITS})
+
+
+def test_a_week_beside_a_month_is_asked_about(read, refusal):
+    rows = down("Year,Month,Week", spelt(MONTHS, "%Y,%m,1"))
+    assert "one of 'Week', 'Month'" in refusal(rows, 7)
+    assert read(rows, "month", date="Month").histories == {"A": UNITS}

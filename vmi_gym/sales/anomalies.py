@@ -115,9 +115,8 @@ def _rounded(units: float) -> str:
 
 
 def _some(findings: list[str], count: int) -> str:
-    return "; ".join(findings[:_MOST_LISTED]) + f"; and {count - _MOST_LISTED:,} more" * (
-        count > _MOST_LISTED
-    )
+    more = [f"and {count - _MOST_LISTED:,} more"] * (count > _MOST_LISTED)
+    return "; ".join(findings[:_MOST_LISTED] + more)
 
 
 def _empty_runs(history: Integers) -> list[tuple[int, int, float]]:
@@ -147,6 +146,5 @@ def _spikes(history: Integers) -> list[int]:
     if len(sold) <= _FEWEST_TO_COMPARE:
         return []
     lower, upper = np.quantile(sold, [0.25, 0.75], method="lower")
-    return np.flatnonzero(
-        history > upper + max(1.5 * upper, 6 * (upper - lower), 8 * np.sqrt(upper))
-    ).tolist()
+    margin = max(1.5 * upper, 6 * (upper - lower), 8 * np.sqrt(upper))
+    return np.flatnonzero(history > upper + margin).tolist()

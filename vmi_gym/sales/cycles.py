@@ -39,11 +39,9 @@ def described(every: int | str) -> str:
 def cycle_starts(first: int, every: int | str, cycles: int) -> Days:
     """Return the first day of each of `cycles` cycles of length `every` from day `first`, and of the next."""
     step, places = _step(every), np.arange(cycles + 1)
-    return (
-        first + step.days * places
-        if step.days
-        else first_days(months_of(np.array(first)) + step.months * places)
-    )
+    if step.days:
+        return first + step.days * places
+    return first_days(months_of(np.array(first)) + step.months * places)
 
 
 def cut_into_cycles(records: Records, every: int | str, notes: list[str]) -> Days:
@@ -52,9 +50,8 @@ def cut_into_cycles(records: Records, every: int | str, notes: list[str]) -> Day
     own = _NAMED[records.period] if records.period else _own_step(days)
 
     def shown(index: int) -> str:
-        return records.place(
-            int(np.broadcast_to(records.days == days[index], records.quantities.shape).argmax())
-        )
+        entries = np.broadcast_to(records.days == days[index], records.quantities.shape)
+        return records.place(int(entries.argmax()))
 
     _require_whole_periods(own, every, records.dated)
     first, after = int(days[0]), int(days[-1]) + 1

@@ -18,6 +18,8 @@ DEMANDS = ("history", "poisson", "negative-binomial", "recent")
 _KINDS: dict[type, str] = {Poisson: "poisson", NegativeBinomial: "negative-binomial", Recent: "recent"}
 # The chance that the test of spread calls true Poisson demand a poor fit.
 _FALSE_ALARM = 0.01
+# For one site, and for one cycle of one site.
+_SEARCH_SECONDS, _ENTRY_SECONDS = 5e-3, 4e-6
 
 
 def kind_of(demand: Demand) -> str:
@@ -32,6 +34,11 @@ def require_kind(kind: str, with_stock: bool) -> None:
             f"demand is {kind!r}, but a history cannot say how much more an empty shelf would have sold: "
             "with --stock, give --demand negative-binomial or poisson"
         )
+
+
+def fitting_seconds(sales: np.ma.MaskedArray, searched: bool) -> float:
+    """Return roughly how long `sales` take to fit. Recent demand, and empty shelves, are `searched` for."""
+    return sales.shape[1] * searched * _SEARCH_SECONDS + sales.size * _ENTRY_SECONDS
 
 
 def fit_demands(

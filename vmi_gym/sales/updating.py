@@ -1,21 +1,16 @@
 """Renewing the demand in a route file from a new export, and leaving all else as the planner wrote it."""
 
 import os
-import re
-from collections.abc import Mapping, MutableMapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
-
-import tomlkit
-from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import InlineTable, Table
 
 from vmi_gym import checks
 from vmi_gym.errors import InputError, located
 from vmi_gym.files import PathLike, expanded, read_bytes, read_text
 from vmi_gym.limits import ROUTE_FILE_BYTES
 from vmi_gym.route import Route
-from vmi_gym.route_file import built_in_routes, demand_to_dict, inline, least_format, route_from_text
+from vmi_gym.route_file import built_in_routes, route_from_text
 from vmi_gym.sales import fit_comments
 from vmi_gym.sales.estimation import fit_demands, kind_of, require_kind
 from vmi_gym.sales.fit_comments import Record
@@ -24,6 +19,7 @@ from vmi_gym.sales.history import Sales
 from vmi_gym.sales.readers.cells import counted, folded, listed
 from vmi_gym.sales.readers.options import Options
 from vmi_gym.sales.reading import read_with
+from vmi_gym.sales.rewriting import rewritten
 
 # A route's demand that changes by this factor at once was more likely read with other options.
 _SUSPECT_CHANGE = 2
@@ -66,7 +62,9 @@ def update(
     require_other(out or route, read.path)
     with located(route):
         fitted = _renewed(old, read, record, demand)
-        text = _rewritten(text, fitted, old, out or route)
+        heading = fit_comments.heading(read, fitted.notes, fitted.demand, out or route)
+        summaries = fit_comments.summaries(fitted.route, read)
+        text = rewritten(fit_comments.without_own(text), old, fitted.route, heading, summaries)
     windows = b"\r\n" in read_bytes(route, ROUTE_FILE_BYTES)
     write_fitted(out or route, text.replace("\n", "\r\n") if windows else text)
     return fitted
@@ -176,56 +174,3 @@ def _changes(old: Route, new: Route, sales: Sales, matched: Mapping[int, int], r
             "costs stay: check that --every, --where and --unit are as you mean them."
         )
     return notes
-
-
-def _rewritten(text: str, fitted: Fit, old: Route, path: PathLike) -> str:
-    """The file's text with the new demands, and with the fit's own comments renewed."""
-    heading = fit_comments.heading(fitted.sales, fitted.notes, fitted.demand, path)
-    summaries = fit_comments.summaries(fitted.route, fitted.sales)
-    try:
-        document: Any = tomlkit.parse(fit_comments.without_own(text))
-        if least_format(fitted.route) > document["format"]:
-            document["format"] = least_format(fitted.route)
-        for table, was, now, summary in zip(
-            document["customers"], old.customers, fitted.route.customers, summaries, strict=True
-        ):
-            kept = [] if was.demand == now.demand else _set_demand(table, demand_to_dict(now.demand))
-            _comment_on_demand(table, [*kept, f"# {summary}"])
-        text = tomlkit.dumps(document)
-        top = re.match(r"(?:#.*\n)*", text)
-        place = top.end() if top else 0
-        text = text[:place] + "".join(f"# {line}\n" for line in heading) + text[place:]
-        intact = route_from_text(text) == fitted.route
-    except (TOMLKitError, InputError):
-        intact = False
-    if not intact:
-        raise InputError(
-            "the file could not be rewritten without changing more than its demand: write each customer's "
-            "demand on one line, as `demand = { poisson = 2 }`"
-        )
-    return text
-
-
-def _set_demand(customer: MutableMapping[str, Any], demand: Mapping[str, Any]) -> list[str]:
-    """Write `demand` in the form of the old one, and return the comments that stood inside that."""
-    old = customer["demand"]
-    if isinstance(old, InlineTable):
-        customer["demand"] = tomlkit.value(inline(demand))
-        return re.findall("#.*", old.as_string())
-    spelt = [getattr(value, "as_string", str)() for value in old.values()]
-    stale = [key for key in old if key not in demand]
-    spelt += [old[key].trivia.comment for key in stale]
-    for key, value in demand.items():
-        old[key] = tomlkit.value(inline(value))
-    for key in stale:
-        del customer["demand"][key]
-    return re.findall("#.*", "\n".join(spelt))
-
-
-def _comment_on_demand(customer: Any, comments: Sequence[str]) -> None:
-    """tomlkit has no way to put a line above a key, but it writes a key's indent as it is."""
-    if isinstance(customer, Table):
-        demand = customer["demand"]
-        item = demand if isinstance(demand, InlineTable) else demand[next(iter(demand))]
-        indent = item.trivia.indent
-        item.trivia.indent = "".join(f"{indent}{comment}\n" for comment in comments) + indent

@@ -24,7 +24,7 @@ from vmi_gym import checks
 from vmi_gym.errors import InputError, TooLargeError, located
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.sales import Sales
-from vmi_gym.sales.estimation import kind_of, require_kind
+from vmi_gym.sales.estimation import fitting_seconds, kind_of, require_kind
 from vmi_gym.sales.readers.cells import counted, listed
 
 # One run of demand cannot tell `pooled` from `look-ahead`, and its search is slow.
@@ -32,9 +32,7 @@ USUAL = tuple(name for name in BASELINES if name != "pooled")
 # With `refit`, a baseline that nobody named is left out if making it for every cycle is estimated to take
 # longer.
 _MOST_UNASKED_SECONDS = 30
-# Rough times: of one decision, and of fitting one customer, by a search or else for each cycle of its
-# history.
-_DECISION_SECONDS, _SEARCH_SECONDS, _ENTRY_SECONDS = 2e-4, 5e-3, 4e-6
+_DECISION_SECONDS = 2e-4
 
 
 def replay(
@@ -47,7 +45,7 @@ def replay(
     demand: str | None = None,
     cases: int = 1,
     progress: Callable[[int, int, str], None] | None = None,
-    announce: Callable[[float], None] | None = None,
+    announce: Callable[[str, float], None] | None = None,
 ) -> Replay:
     """Fit on the earlier cycles of a history, and run each policy through the later ones.
 
@@ -64,7 +62,7 @@ def replay(
             kind.
         cases: Count the route and the history in cases of this many units.
         progress: Called with the cycles that are done, their total, and the work in hand.
-        announce: Called once, before the work, with its estimated seconds.
+        announce: Called once, before the work, with what it is and its estimated seconds.
 
     Returns:
         Each policy's costs, cheapest first.
@@ -102,10 +100,12 @@ def replay(
     if refit:
         named = {moving_average.NAME: None, **named}
     if announce:
-        searched = past.empty is not None or "recent" in kinds
-        fitting = fits * route.stops * (searched * _SEARCH_SECONDS + cycles * _ENTRY_SECONDS)
+        fitting = fits * fitting_seconds(past.sales, past.empty is not None or "recent" in kinds)
         making = sum(each for name, each in seconds.items() if name in named and math.isfinite(each))
-        announce(fitting + making + len(named) * judged * route.stops * _DECISION_SECONDS)
+        announce(
+            f"Replaying {counted(judged, 'cycle')}",
+            fitting + making + len(named) * judged * route.stops * _DECISION_SECONDS,
+        )
 
     done, total = count(1), (len(named) + 1) * judged
 

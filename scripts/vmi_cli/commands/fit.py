@@ -5,12 +5,13 @@ import typer
 
 from vmi_cli import sales_options as reading
 from vmi_cli.options import Json, Overwrite
-from vmi_cli.terminal import Answer, note, progress_bar, report, table
+from vmi_cli.terminal import Answer, announce, note, progress_bar, report, table
 
 if TYPE_CHECKING:
     from vmi_gym.sales import Fit
 
 _MOST_ROWS = 120
+_ROUTE_BYTES_A_SECOND = 1e5
 _HEADINGS = {
     "name": "Customer",
     "mean": "Mean",
@@ -74,9 +75,11 @@ def command(
     """
     from vmi_gym import InputError
     from vmi_gym import sales as library
+    from vmi_gym.files import expanded
     from vmi_gym.outputs import require_writable
-    from vmi_gym.sales.estimation import require_kind
+    from vmi_gym.sales.estimation import fitting_seconds, require_kind
     from vmi_gym.sales.fitting import require_new, require_other, require_sizes
+    from vmi_gym.sales.updating import recorded
 
     options, kind = reading.typed(context), demand if reading.is_typed(context, "demand") else None
     sizes: dict[str, Any] = {
@@ -93,8 +96,10 @@ def command(
                 f"{update}"
             )
         require_writable(out or update)
-        reading.announce_reading(sales)
-        with progress_bar("Reading"):
+        reading.announce_reading(sales or recorded(update).file)
+        size = expanded(update).stat().st_size if expanded(update).is_file() else 0
+        announce("Renewing a route of this size", size / _ROUTE_BYTES_A_SECOND)
+        with progress_bar("Updating"):
             fitted = library.update(update, sales, demand=kind, out=out, overwrite=overwrite, **options)
         return _show(fitted, f"Renewed the demand in {out or update}.", as_json)
 
@@ -113,7 +118,11 @@ def command(
     require_writable(out)
     reading.announce_reading(sales)
     with progress_bar("Reading"):
-        fitted = library.fit(library.read_sales(sales, **options), demand=kind, **sizes)
+        history = library.read_sales(sales, **options)
+    seconds = fitting_seconds(history.demand, kind == "recent" or stock is not None)
+    announce(f"Fitting {len(history.names):,} sites", seconds, "fewer sites, by --where, are quicker")
+    with progress_bar("Fitting"):
+        fitted = library.fit(history, demand=kind, **sizes)
     fitted.save(out, overwrite=overwrite)
     return _show(fitted, f"Wrote {out}.", as_json)
 

@@ -7,7 +7,8 @@ import typer
 from vmi_cli import sales_options as reading
 from vmi_cli.options import Cases, Json, RouteArgument
 from vmi_cli.routes import open_route, qualify_cases
-from vmi_cli.terminal import announce, note, percent, progress_bar, report, table
+from vmi_cli.stages import stages
+from vmi_cli.terminal import note, percent, progress_bar, report, table
 
 if TYPE_CHECKING:
     from vmi_baselines.replay import Replayed
@@ -75,8 +76,7 @@ def command(
             history = read_again(record, sales, options, demand)
     if cases is not None:
         qualify_cases(cases)
-    quicker = "--policy, a smaller --judged or --cases is quicker"
-    with progress_bar("Replaying") as update:
+    with stages("Replaying", "--policy, a smaller --judged or --cases is quicker") as shown:
         result = replay(
             loaded,
             history,
@@ -85,8 +85,7 @@ def command(
             refit=refit,
             demand=demand,
             cases=1 if cases is None else cases,
-            progress=update,
-            announce=lambda seconds: announce("Replaying", seconds, quicker),
+            **shown,
         )
     report(as_json, result.to_dict(), result.summary, *(_refitted if refit else _fitted_once)(result.rows))
     for each in result.notes:

@@ -241,9 +241,10 @@ def test_the_wait_is_announced_first_and_progress_reaches_its_total():
         "water",
         policies="base-stock",
         refit=True,
-        announce=calls.append,
+        announce=lambda *args: calls.append(args),
         progress=lambda *args: calls.append(args),
     )
-    assert calls[0] > 0
+    assert calls[0][0] == "Replaying 11 cycles"
+    assert calls[0][1] > 0
     assert calls[-1] == (33, 33, "base-stock")
     assert len(repr(result)) < 150

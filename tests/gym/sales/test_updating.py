@@ -180,3 +180,11 @@ def test_a_refusal_leaves_the_file_as_it_was(old, new, options, words):
     with pytest.raises(InputError, match=words):
         update("route.toml", **options)
     assert Path("route.toml").read_text("utf-8") == text
+
+
+def test_a_long_list_in_a_comment_or_at_a_vanished_site_stays_as_typed():
+    long = "[1,2, 3,  4, 5, 6, 7, 8, 9, 10]"
+    Path("route.toml").write_text(EDITED.replace("[9]", long).replace("from the till", f"was {long}"))
+    update("route.toml", export(B=[5] * 12), every=1, where={"Product": "Water"})
+    assert Path("route.toml").read_text().count(long) == 2
+    assert Route.load("route.toml").customers[0].demand.history == (5,) * 12

@@ -103,13 +103,16 @@ class _OtherRows:
         self._date, self._across, self._site = layout.timing.columns[0], layout.timing.across, layout.site
         # The columns that make a row a sale. Where rows are counted, any but the date does.
         self._sold = layout.quantities or sorted({*range(len(table.names))} - {*layout.timing.columns})
+        # A row is looked at more closely only if it is blank in this column.
+        counted_rows = self._site is None and not layout.quantities and self._sold
+        self._telling = self._sold[0] if counted_rows else self._site
         self._lines: dict[str, list[int]] = defaultdict(list)
         self._remark: Row | None = None
         self._passed: set[Cell] = set()
 
     def take(self, row: Row) -> bool:
         line, cells = row
-        if self._across or (self._site is not None and cells[self._site] in _BLANKS):
+        if self._across or (self._telling is not None and cells[self._telling] in _BLANKS):
             kind = self._kind_without_sale(cells)
             if kind:
                 self._lines[kind].append(line)

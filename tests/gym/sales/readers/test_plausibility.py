@@ -77,7 +77,7 @@ def test_the_receipts_of_one_shop(read, refusal):
     assert "--quantity 1" in refusal(rows, where={"Item": "x"})
     assert read(rows, where={"Item": "x"}, quantity="1").histories == {"Sales": [2, 2]}
     assert "--site 1" in refusal(rows, quantity="1")
-    assert read(rows, site="1", quantity="1").histories == {"Sales": [3, 3]}
+    assert read([*rows, "2024-01-03,,,"], site="1", quantity="1").histories == {"Sales": [3, 3]}
 
 
 def test_values_of_a_filter_are_not_added_up_unasked(read, refusal):

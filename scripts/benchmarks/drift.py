@@ -11,18 +11,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vmi_baselines import Policy, baseline, price_bound
 from vmi_baselines.replay import Replayed, replay
+from vmi_gym import Route
 from vmi_gym.sales import Sales, fit, read_sales
 
-FILES, CYCLES = 30, 39
+FILES, CYCLES = 150, 39
 COSTS: dict[str, Any] = {"holding": 0.05, "shortage": 1, "penalty": 0}
 
 
-def look_ahead(sales: Sales, refit: bool, demand: str) -> dict[str, Replayed]:
+def at_the_bound_s_price(route: Route) -> Policy:
+    """`look-ahead` without its search for a price, which would take about half an hour over all the files."""
+    return baseline("look-ahead", route, price=price_bound(route).price)
+
+
+def look_ahead(sales: Sales, refit: bool, demand: str, search: bool = True) -> dict[str, Replayed]:
     """A replay with a truck of 1.5 times the mean demand, and storage for the largest cycle."""
     truck = round(1.5 * sales.demand.mean(axis=0).sum())
     route = fit(sales, truck=truck, storage=int(sales.demand.max()), **COSTS).route
-    rows = replay(route, sales, policies="look-ahead", refit=refit, demand=demand).rows
+    policies: Any = "look-ahead" if search else {"look-ahead": at_the_bound_s_price}
+    rows = replay(route, sales, policies=policies, refit=refit, demand=demand).rows
     return {row.policy: row for row in rows}
 
 
@@ -62,9 +70,14 @@ def steady() -> None:
         f"{len(files):,}"
     )
     logs = [
-        np.diff(np.log([look_ahead(sales, True, kind)["look-ahead"].cost for kind in ("history", "recent")]))[
-            0
-        ]
+        np.diff(
+            np.log(
+                [
+                    look_ahead(sales, True, kind, search=False)["look-ahead"].cost
+                    for kind in ("history", "recent")
+                ]
+            )
+        )[0]
         for sales in files[:FILES]
     ]
     error = np.std(logs, ddof=1) / np.sqrt(FILES)
@@ -86,7 +99,7 @@ def empty_shelves(cycles: int) -> None:
         fitted = fit(sales, truck=1, storage=1, **COSTS).route.mean_demands
         ratios.append([sales.demand.mean(axis=0) / means, fitted / means])
         shares.append(empty.mean())
-    sold, estimated = np.moveaxis(ratios, 1, 0)
+    sold, estimated = np.array(ratios).swapaxes(0, 1)
     print(
         f"{cycles} cycles, {np.mean(shares):.0%} of them empty, 200 sites: sales are {sold.mean():.3f} times "
         f"the mean demand, and the fit {estimated.mean():.3f}, with a standard deviation of "

@@ -1,4 +1,7 @@
-"""The time and memory that `vmi-gym fit` takes, start-up included, on made-up exports of growing length."""
+"""The time and memory that `vmi-gym fit` takes, start-up included, on made-up exports.
+
+Give the numbers of rows to try, in place of a million.
+"""
 
 import json
 import os
@@ -39,6 +42,15 @@ def till_csv(path: Path, rows: int) -> None:
         )
 
 
+def split_csv(path: Path, rows: int) -> None:
+    with path.open("w") as file:
+        file.write("Year,Month,Day,Site,Bottles,Left\n")
+        file.writelines(
+            f"{when.year},{when.month},{when.day},Site {site},{units},{row % 7}\n"
+            for row, (when, site, units) in enumerate(sales(rows))
+        )
+
+
 def workbook(path: Path, rows: int) -> None:
     """The least that is an xlsx file, written directly because a library takes a minute over it."""
     space = f'xmlns="{SCHEMAS}/spreadsheetml/2006/main"'
@@ -71,14 +83,14 @@ def workbook(path: Path, rows: int) -> None:
             sheet.write(b"</sheetData></worksheet>")
 
 
-def measure(write: Callable[[Path, int], None], rows: int, folder: Path) -> str:
+def measure(write: Callable[[Path, int], None], options: str, rows: int, folder: Path) -> str:
     path = folder / "sales"
     write(path, rows)
     command = [Path(sys.executable).with_name("vmi-gym"), "fit", path, "--out", folder / "route.toml"]
     with (folder / "out").open("w") as out:
         began = time.perf_counter()
         process = subprocess.Popen(
-            [*map(str, command), *OPTIONS.split()], stdout=out, stderr=subprocess.DEVNULL
+            [*map(str, command), *OPTIONS.split(), *options.split()], stdout=out, stderr=subprocess.DEVNULL
         )
         _, _, used = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - began
@@ -94,15 +106,16 @@ def measure(write: Callable[[Path, int], None], rows: int, folder: Path) -> str:
 
 def main() -> None:
     kinds = {
-        "CSV, 3 columns": plain_csv,
-        "CSV, 10 columns, times of day": till_csv,
-        "xlsx, 3 columns": workbook,
+        "CSV, 3 columns": (plain_csv, "--demand recent"),
+        "CSV, 10 columns, times of day": (till_csv, ""),
+        "CSV, 6 columns, dates in parts": (split_csv, "--stock Left"),
+        "xlsx, 3 columns": (workbook, ""),
     }
     with tempfile.TemporaryDirectory() as folder:
-        for kind, write in kinds.items():
-            print(kind)
-            for rows in (250_000, 500_000, 1_000_000):
-                print(" ", measure(write, rows, Path(folder)), flush=True)
+        for kind, (write, options) in kinds.items():
+            print(kind, options)
+            for rows in map(int, sys.argv[1:] or ["1000000"]):
+                print(" ", measure(write, options, rows, Path(folder)), flush=True)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ except ImportError as _error:
 from vmi_agents.agent import Agent
 from vmi_agents.agent_file import load
 from vmi_agents.callback import ExactGapCallback
-from vmi_agents.settings import ALGORITHMS
+from vmi_agents.learners import ALGORITHMS, LEARNERS
 from vmi_agents.training import train
 
-__all__ = ["ALGORITHMS", "Agent", "ExactGapCallback", "load", "train"]
+__all__ = ["ALGORITHMS", "LEARNERS", "Agent", "ExactGapCallback", "load", "train"]

@@ -48,6 +48,22 @@ def test_the_sample_still_acts_as_it_did_when_it_was_saved():
     assert score(agent, MIXED).gap == pytest.approx(agent.curve[-1][1], abs=1e-5)
 
 
+@pytest.mark.parametrize(("name", "algo"), [("depot", "value"), ("long", "ppo")])
+def test_the_samples_of_format_2_still_act_as_they_did(name, algo):
+    agent = load(SAMPLE.with_name("agent-format-2") / name)
+    acted = json.loads((SAMPLE.with_name("agent-format-2") / "actions.json").read_text())[name]
+    assert (agent.algo, agent.route_source) == (algo, {"depot": "depot-slow", "long": "long-12"}[name])
+    assert agent([row[:-1] for row in acted]).tolist() == [row[-1] for row in acted]
+
+
+def test_a_route_file_is_remembered_from_the_agents_folder(tmp_path):
+    MIXED.save(tmp_path / "old" / "mine.toml")
+    train(tmp_path / "old" / "mine.toml", "value", 500, curve_points=0).save(tmp_path / "old" / "agent")
+    assert tmp_path.name not in (tmp_path / "old" / "agent" / "agent.json").read_text()
+    moved = (tmp_path / "old").rename(tmp_path / "new")
+    assert Path(load(moved / "agent").route_source).samefile(moved / "mine.toml")
+
+
 @pytest.mark.parametrize("algo", ALGORITHMS)
 def test_an_agent_comes_back_whole(algo, tmp_path):
     named = replace(MIXED.customers[0], name='=1+1 a"b [red] 水')
@@ -99,7 +115,10 @@ def test_a_save_that_fails_leaves_the_old_agent(folder, monkeypatch, failure, wr
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format": 2, "new_key": 1}, "format is 2, but this release reads formats up to 1: upgrade"),
+        ({"format": 3, "new_key": 1}, "format is 3, but this release reads formats up to 2: upgrade"),
+        ({"format": 2}, "route_source is missing"),
+        ({"format": 2, "route_source": {"path": 1}}, "give a name, a path or null"),
+        ({"route": Route.load("depot").to_dict()}, "this route has a depot"),
         ({"kind": "other"}, "not written by vmi-gym"),
         ({"features": "later"}, "features is 'later'.*upgrade"),
         ({"weights": "../elsewhere.safetensors"}, "which `save` never writes"),

@@ -2,6 +2,8 @@
 
 import copy
 import itertools
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,37 +11,48 @@ import torch
 from gymnasium.spaces import Box, Discrete
 from hypothesis import given, settings
 
-from strategies import small_routes
-from vmi_agents.features import Features, level_count, level_range
-from vmi_agents.learning_env import LearningEnv
+from strategies import depot_routes, small_routes
+from vmi_agents.choices import Choices
+from vmi_agents.features import Neighbours, WholeRoute
+from vmi_agents.learners.expectation import Expectation, known_rewards
+from vmi_agents.learners.learning_env import LearningEnv
+from vmi_agents.learners.ppo import LevelPolicy, TwinBuffer
+from vmi_agents.learners.rewards import cost_scale
+from vmi_agents.learners.soap import Soap
 from vmi_agents.network import NetworkPolicy, perceptron
-from vmi_agents.ppo import LevelPolicy, TwinBuffer
-from vmi_agents.run import Run
-from vmi_agents.settings import cost_scale
-from vmi_agents.soap import Soap
-from vmi_agents.value import demand_tails, expected_values, known_rewards
-from vmi_baselines import occupancy, score
+from vmi_agents.planning import plan
+from vmi_baselines import baseline, score
+from vmi_baselines.exact.evaluation import met_states
 from vmi_baselines.exact.states import observations
-from vmi_baselines.policies.registry import baseline
-from vmi_gym import Route, spaces
+from vmi_baselines.problem import Problem
+from vmi_gym import Depot, Route
+from vmi_gym.costs import level_costs
+from vmi_gym.engine.dynamics import Dynamics
 
 MIXED = Route.load("mixed")
+DEPOT = Route.load(Path(__file__).parents[1] / "samples" / "route-format-2.toml")
+TEN = Route.uniform(10, 18, 4, 2, 1, 4, 3)
 
 
-def learning_env(route, **settings):
-    return LearningEnv(Run(route, "imperfect", 1, 0, settings, None, None), sample=10**9)
+def learning_env(route, information="imperfect", **settings):
+    return LearningEnv(plan(route, "ppo", None, 0, information, settings), sample=10**9)
+
+
+def untrained(route):
+    torch.manual_seed(0)
+    features = WholeRoute(route) if route.depot else Neighbours(route)
+    network = perceptron([features.width_without_own_level, 8, Choices(route).count], "tanh")
+    return NetworkPolicy(features, network, masked=True, known=known_rewards(route))
 
 
 @settings(max_examples=15)
 @given(small_routes(variants=True))
 def test_the_expectation_is_a_sum_over_every_demand(route):
-    torch.manual_seed(0)
-    network = perceptron([Features(route).width_without_own_level, 8, level_count(route)], "tanh")
-    policy = NetworkPolicy(route, network, masked=True, known=known_rewards(route))
+    policy = untrained(route)
     for stop in range(route.stops):
         obs = observations(route, stop)[::7]
         ahead = (stop + 1) % route.stops
-        for levels in level_range(route, obs):
+        for levels in policy.choices.feasible(obs):
             after = obs.copy()
             after[:, 0] = obs[:, 0] + obs[:, 2 + stop] - levels if ahead else route.truck
             after[:, 1], after[:, 2 + stop] = ahead, levels
@@ -47,36 +60,73 @@ def test_the_expectation_is_a_sum_over_every_demand(route):
             for chance in route.customers[ahead].demand.probabilities():
                 wanted += chance * policy.best(after)[1]
                 after[:, 2 + ahead] = np.maximum(after[:, 2 + ahead] - 1, 0)
-            assert expected_values(policy, demand_tails(route), obs, levels) == pytest.approx(
-                wanted, abs=1e-5
-            )
+            assert Expectation(policy, len(obs) + 1)(obs, levels) == pytest.approx(wanted, abs=1e-5)
 
 
-def test_the_known_rewards_tell_policies_apart_as_their_costs_do():
-    def in_all(name):
-        policy, total = baseline(name, MIXED), score(name, MIXED).cost
-        for stop, chances in enumerate(occupancy(policy, MIXED)):
-            obs = observations(MIXED, stop)
-            rewards = known_rewards(MIXED)[stop, spaces.own_levels(obs) + policy.drops(obs)]
-            total += cost_scale(MIXED) * chances.ravel() @ rewards
+@pytest.mark.parametrize("lead_time", [0, 2])
+def test_with_a_depot_the_expectation_is_the_environments_mean(lead_time):
+    route = replace(DEPOT, depot=replace(DEPOT.depot, lead_time=lead_time))
+    policy, dynamics = untrained(route), Dynamics(route, 20_000)
+    outcome = dynamics.new_outcome()
+    for stop in route.layout.stop_order:
+        obs = observations(route, stop)[[-2]]
+        highest = policy.choices.feasible(obs)[1]
+        dynamics.state[:] = obs
+        dynamics.step(np.repeat(policy.choices.drops(obs, highest), 20_000), outcome)
+        scores, after = policy.best(outcome.obs)[1], outcome.obs[0]
+        charge = route.penalty * after[0] + route.depot.holding * (after[0] + after[2 + route.stops])
+        wanted = scores.mean() - (stop == route.stops) * charge / cost_scale(route)
+        assert Expectation(policy, 1)(obs, highest) == pytest.approx(wanted, abs=float(scores.std()) / 30 + 1e-5)
+
+
+@pytest.mark.parametrize("route", [MIXED, DEPOT], ids=["no depot", "depot"])
+def test_the_models_rewards_tell_policies_apart_as_their_costs_do(route):
+    silent = untrained(route)
+    silent.known = np.zeros_like(silent.known)
+    for parameter in silent.network.parameters():
+        parameter.data.zero_()
+
+    def cost_and_reward(name):
+        policy, total = baseline(name, route), score(name, route).cost
+        for obs, chances in met_states(policy, Problem(route)):
+            choices = silent.choices.feasible(obs)[0] + policy.drops(obs)
+            rewards = known_rewards(route)[obs[:, 1], choices] + Expectation(silent, len(obs))(obs, choices)
+            total += cost_scale(route) * chances @ rewards
         return total
 
-    assert in_all("fill-up") == pytest.approx(in_all("base-stock")) == in_all("heuristic-1")
+    assert score("fill-up", route).cost > 1.02 * score("optimal", route).cost
+    assert cost_and_reward("fill-up") == pytest.approx(cost_and_reward("optimal"))
 
 
-def test_the_learning_rewards_tell_policies_apart_as_their_costs_do():
-    # Half of the copies follow each policy. The mean that is taken off is the same for both halves.
-    env, policies = learning_env(MIXED, n_envs=1000, twins=2), ("base-stock", "single-cycle")
-    first, second = (baseline(name, MIXED) for name in policies)
+@pytest.mark.parametrize(
+    ("route", "information"),
+    [(MIXED, "imperfect"), (TEN, "imperfect"), (TEN, "updated"), (Route.load("depot"), "complete")],
+)
+def test_the_learning_rewards_tell_policies_apart_as_the_environments_do(route, information):
+    # Half of the copies drop all that they can. The mean that is taken off is the same for both halves.
+    env, layout, choices = learning_env(route, information, n_envs=400, twins=2), route.layout, Choices(route)
+    plain = Dynamics(route, 400, information=information)
+    plain.seed_each(env._copy_seeds)
+    outcome, saved = plain.new_outcome(), []
     env.reset()
-    rewards = []
-    for _ in range(3 * 110):
-        drops = np.where(np.arange(1000) % 2, second.drops(env._obs), first.drops(env._obs))
-        rewards.append(env.step(spaces.own_levels(env._obs) + drops)[1])
-    by_policy = 3 * cost_scale(MIXED) * np.reshape(rewards[30:], (-1, 2)).mean(axis=0)
-    saved = score(policies[0], MIXED).cost - score(policies[1], MIXED).cost
-    assert abs(saved) > 0.2
-    assert by_policy[1] - by_policy[0] == pytest.approx(saved, abs=0.04)
+    for _ in range(110 * layout.decisions):
+        drops = layout.clip(plain.state, np.tile([99, 1], 200))
+        shaped = env.step(choices.feasible(plain.state)[0] + drops)[1] * cost_scale(route)
+        plain.step(drops, outcome)
+        saved.append([rewards.reshape(-1, 2).mean(axis=0) @ [1, -1] for rewards in (shaped, outcome.rewards)])
+    ours, theirs = layout.decisions * np.mean(saved[10 * layout.decisions :], axis=0)
+    assert abs(theirs) > 0.5
+    assert ours == pytest.approx(theirs, abs=0.03)
+
+
+def test_on_a_long_route_a_drop_is_credited_at_once_for_what_it_will_sell():
+    env = learning_env(TEN, n_envs=2, twins=2)
+    env.reset()
+    rewards = env.step(np.array([0, 4]))[1] * cost_scale(TEN)
+    costs = level_costs(TEN)[0]
+    gain = TEN.penalty * costs.sales[4] - costs.total[4] + costs.total[0]
+    # The learner knows only demand's mean and variance, so its estimate of the sales is a little off.
+    assert rewards[1] - rewards[0] == pytest.approx(gain, abs=0.1 * TEN.penalty)
 
 
 def test_twins_and_only_twins_meet_the_same_demand():
@@ -112,10 +162,30 @@ def test_the_lean_distribution_is_the_masked_categorical_of_the_saved_actor():
     torch.testing.assert_close(entropy[0], wanted.entropy())
 
 
-def test_only_the_last_columns_tell_the_load_from_the_own_level():
-    features = Features(MIXED)
+@pytest.mark.parametrize("kind", [Neighbours, WholeRoute])
+def test_only_the_last_columns_tell_the_load_from_the_own_level(kind):
+    features = kind(MIXED)
     one, other = features(np.array([[3, 1, 2, 0, 1], [1, 1, 2, 2, 1]]))
     assert np.flatnonzero(one != other).min() == features.width_without_own_level
+
+
+def test_the_whole_routes_features_see_every_customer_and_order():
+    route = Route.uniform(30, 60, 6, 2, 1, 4, 4, depot=Depot(400, 0.1, lead_time=6, max_order=80))
+    obs = route.layout.observation(30, 15, [3] * 30, depot_stock=20, on_order=[60] * 6)
+    changed = obs + np.eye(len(obs), dtype=np.int64)
+    assert (WholeRoute(route)(changed) != WholeRoute(route)(obs[None])).any(axis=1).all()
+
+
+@settings(max_examples=15)
+@given(depot_routes())
+def test_the_feasible_choices_are_the_feasible_actions(route):
+    choices = Choices(route)
+    for stop in route.layout.stop_order:
+        obs = observations(route, stop)
+        ends = choices.feasible(obs)
+        assert np.array_equal([choices.drops(obs, end) for end in ends], route.layout.drop_range(obs))
+        assert ((ends[0] >= choices.levels) == (stop == route.stops)).all()
+        assert (ends[1] < (choices.count if stop == route.stops else choices.levels)).all()
 
 
 def test_soap_fits_an_ill_conditioned_regression_closer_than_adam():

@@ -19,7 +19,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor, VecNormalize
 
-from vmi_gym import InputError, Route, spaces
+from vmi_gym import InputError, Route
 from vmi_gym.sb3 import SB3VecEnv
 
 # An episode ends in mid-cycle, where the mask is seldom that of the start.
@@ -80,10 +80,10 @@ def test_the_mask_after_an_automatic_reset_is_the_new_episodes(setup):
     obs, changed = env.reset(), 0
     for _ in range(16):
         masks = get_action_masks(env)
-        assert (masks == spaces.action_masks(route, obs)).all()
+        assert (masks == route.layout.masks(obs)).all()
         obs, _, dones, infos = env.step(masks.sum(axis=1) - 1)
         if dones.all():
             last = np.array([info["terminal_observation"] for info in infos])
-            changed += (spaces.action_masks(route, last) != spaces.action_masks(route, obs)).any()
+            changed += (route.layout.masks(last) != route.layout.masks(obs)).any()
     env.close()
     assert changed

@@ -1,3 +1,5 @@
+import errno
+import json
 import random
 import subprocess
 import sys
@@ -14,14 +16,16 @@ from reference import REFERENCE
 from vmi_agents import ALGORITHMS, load, train
 from vmi_baselines.exact.states import observations
 from vmi_baselines.scoring.methods import score
-from vmi_gym import InputError, Route, TooLargeError, spaces
+from vmi_gym import Depot, InputError, Route, TooLargeError
 
 MIXED = Route.load("mixed")
+# The first stops must go short, so that stock builds up at the last, where a shortage costs most.
+TIGHT = Route.load("tight")
 each_algorithm = pytest.mark.parametrize("algo", ALGORITHMS)
 
 
 def every_state(route):
-    return np.concatenate([observations(route, stop) for stop in range(route.stops)])
+    return np.concatenate([observations(route, stop) for stop in route.layout.stop_order])
 
 
 def weights(agent):
@@ -37,17 +41,41 @@ def test_a_shipped_agent_is_near_the_optimum(name, target):
     assert agent.model_based == (name == "value-default")
 
 
+def myopic_gap(route):
+    """The better of the rules that look no further than this stop, or than this cycle."""
+    return min(score(name, route).gap for name in ("base-stock", "single-cycle"))
+
+
 @pytest.mark.parametrize(
     ("algo", "steps", "settings"),
-    [
-        ("ppo", 60_000, {"n_steps": 12}),
-        ("value", 30_000, {"n_envs": 150}),
-        ("a2c", 100_000, {}),
-    ],
+    [("ppo", 150_000, {"n_steps": 12}), ("value", 30_000, {"n_envs": 150}), ("a2c", 200_000, {})],
 )
-def test_a_short_training_beats_base_stock(algo, steps, settings):
-    agent = train(MIXED, algo, steps, curve_points=0, **settings)
-    assert score(agent, MIXED).cost < REFERENCE["mixed"]["base-stock"]
+def test_a_short_training_plans_further_than_the_myopic_rules(algo, steps, settings):
+    assert myopic_gap(TIGHT) > 0.05
+    agent = train(TIGHT, algo, steps, curve_points=0, **settings)
+    assert score(agent, TIGHT).gap < myopic_gap(TIGHT) / 2
+
+
+def test_a_learner_that_does_not_plan_falls_short_of_them():
+    agent = train(TIGHT, "ppo", 150_000, curve_points=0, n_steps=12, gamma=0)
+    assert score(agent, TIGHT).gap > myopic_gap(TIGHT)
+
+
+@pytest.mark.parametrize(
+    ("algo", "steps", "settings"), [("ppo", 200_000, {"n_steps": 12}), ("value", 50_000, {"n_envs": 100})]
+)
+def test_a_short_training_learns_the_order_and_the_drops(algo, steps, settings):
+    agent = train("depot", algo, steps, curve_points=0, **settings)
+    assert score(agent, "depot").gap < score("base-stock", "depot").gap / 2
+
+
+def test_ppo_plans_on_a_long_route():
+    route = Route.uniform(20, 40, 6, 2, 1, 4, 4)
+    agent = train(route, "ppo", 150_000, n_envs=200, n_steps=20)
+    ours, myopic, best = (
+        score(each, route, exact=False, length=50) for each in (agent, "base-stock", "look-ahead")
+    )
+    assert ours.cost < (myopic.cost + best.cost) / 2
 
 
 def test_dqn_finds_the_newsvendors_level():
@@ -108,13 +136,14 @@ def test_the_curve_and_the_progress_end_at_the_agent(algo):
         Route.uniform(2, 0, 0, 2, 1, 4, 1),
         Route.uniform(2, 9, 3, 2, 0, 0, 0),
         Route.uniform(2, 3, 4, 2, 1e12, 1e12, 1e12, pickups=True),
+        Route.uniform(2, 3, 2, 1, 1, 4, 1, depot=Depot(5, 0.2, lead_time=2, max_order=9, order_cost=1)),
     ],
-    ids=["one customer", "no room", "no costs", "pickups"],
+    ids=["one customer", "no room", "no costs", "pickups", "depot"],
 )
 def test_every_drop_is_feasible(algo, route):
     obs = every_state(route)
     actions, _ = train(route, algo, 500, curve_points=0).predict(obs)
-    assert spaces.action_masks(route, obs)[np.arange(len(obs)), actions].all()
+    assert route.layout.masks(obs)[np.arange(len(obs)), actions].all()
 
 
 def test_an_agent_acts_in_both_environments():
@@ -130,12 +159,65 @@ def test_the_curve_is_scored_under_the_information_of_the_training():
     assert agent.curve[-1][1] == score(agent, MIXED, information="complete").gap != score(agent, MIXED).gap
 
 
+@pytest.mark.filterwarnings("ignore:the runs still drift")
 @pytest.mark.parametrize("algo", ["ppo", "value"])
 def test_a_route_too_long_to_solve_has_no_curve(algo):
     route = Route.uniform(70, 140, 6, 2, 1, 4, 4)
     agent = train(route, algo, 1000, curve_points=2)
     found = score(agent, route, runs=4, length=5, warm_up=1)
     assert (agent.curve, found.exact, found.clipped) == ([], False, 0)
+
+
+def test_the_curve_leaves_out_the_points_that_would_be_slow(monkeypatch):
+    def curve(seconds, **options):
+        monkeypatch.setattr("vmi_agents.curve.evaluation_seconds", lambda *_: seconds)
+        return [steps for steps, _ in train(MIXED, "value", 1000, n_envs=100, **options).curve]
+
+    assert curve(1) == list(range(100, 1001, 100))
+    assert curve(4) == [300, 600, 800, 1000]
+    assert curve(100) == []
+    assert curve(100, curve_points=2) == [500, 1000]
+
+
+def test_a_route_of_over_twelve_million_states_has_a_curve():
+    route = Route.uniform(7, 7, 5, 1, 1, 4, 4)
+    agent = train(route, "value", 500)
+    assert route.states > 12_000_000
+    assert agent.curve == [(500, score(agent, route, exact=True).gap)]
+
+
+@pytest.mark.parametrize("trouble", ["no folder", "full disk"])
+def test_a_log_that_cannot_be_written_is_one_warning(tmp_path, monkeypatch, trouble):
+    records = pytest.importorskip("tensorboard.summary.writer.record_writer")
+    folder, room = tmp_path / "logs", iter(range(3))
+
+    def write(*_):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left")
+
+    if trouble == "no folder":
+        folder.write_text("mine")
+    else:
+        monkeypatch.setattr(records.RecordWriter, "write", write)
+    with pytest.warns(UserWarning, match="training goes on without it") as warned:
+        agent = train(MIXED, "value", 4000, log_dir=folder, curve_points=0)
+    assert len(warned) == 1
+    assert weights(agent) == weights(train(MIXED, "value", 4000, curve_points=0))
+
+
+def test_an_agent_is_plain_values_and_a_short_line():
+    agent = load("value-default")
+    assert json.loads(json.dumps(agent.to_dict())) == agent.to_dict()
+    assert (agent.to_dict()["model_based"], agent.to_dict()["curve"][-1][0]) == (True, agent.steps)
+    assert len(repr(agent)) < 120
+
+
+def test_two_threads_may_ask_one_agent():
+    agent, obs, threads = load("ppo-default"), every_state(Route.load("default")), torch.get_num_threads()
+    with ThreadPoolExecutor(2) as pool:
+        halves = list(pool.map(lambda half: agent.for_thread().drops(half), np.array_split(obs, 2)))
+    assert (np.concatenate(halves) == agent.drops(obs)).all()
+    assert torch.get_num_threads() == threads
 
 
 def test_logs_go_to_tensorboard(tmp_path):
@@ -161,6 +243,8 @@ def test_logs_go_to_tensorboard(tmp_path):
         ({"algo": "value", "information": "complete"}, "or use ppo"),
         ({"route": Route.uniform(501, 5, 1, 1, 1, 1, 1)}, "501 customers"),
         ({"route": Route.uniform(1, 5, 501, 1, 1, 1, 1)}, "storage is 501"),
+        ({"route": Route.uniform(1, 5, 5, 1, 1, 1, 1, depot=Depot(501, 1))}, "max_order is 501"),
+        ({"curve_points": -1}, "curve_points is -1"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, message):

@@ -10,30 +10,31 @@ from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 
-from vmi_agents.learning_env import LearningEnv
+from vmi_agents.features import Features, Neighbours, WholeRoute
+from vmi_agents.features.encoding import SHORT_ROUTE
+from vmi_agents.learners.learner import NETWORK, Learner, Monitor, Run, Settings, discount, steps_by_length
+from vmi_agents.learners.learning_env import LearningEnv
+from vmi_agents.learners.sb3_models import fit, model_arguments
 from vmi_agents.network import NetworkPolicy, layer_sizes, perceptron
-from vmi_agents.run import Run
+from vmi_gym.route import Route
 
 _PASSED_ON = ("n_steps", "batch_size", "n_epochs", "gamma", "gae_lambda", "clip_range", "ent_coef")
+_ROLLOUT, _TWINS = 20_000, 4
 
 
-def learn_ppo(run: Run) -> NetworkPolicy:
-    env, settings = LearningEnv(run), run.settings
+def _learn(run: Run, monitor: Monitor) -> NetworkPolicy:
     model = MaskablePPO(
         LevelPolicy,
-        env,
-        run.falling_rate,
+        LearningEnv(run),
         # The advantages stay in the route's unit of cost, so that the entropy bonus is in that unit too.
         normalize_advantage=False,
         rollout_buffer_class=TwinBuffer,
-        rollout_buffer_kwargs={"twins": settings["twins"]},
-        policy_kwargs={"settings": settings, "actor_inputs": env.features.width_without_own_level},
-        seed=run.seed,
-        device="cpu",
-        **{name: settings[name] for name in _PASSED_ON},
+        rollout_buffer_kwargs={"twins": run.settings["twins"]},
+        policy_kwargs={"settings": run.settings, "actor_inputs": run.features.width_without_own_level},
+        **model_arguments(run, *_PASSED_ON),
     )
     policy: Any = model.policy
-    return run.learn(model, lambda: NetworkPolicy(run.route, policy.plain_actor(), masked=True))
+    return fit(model, run, monitor, lambda: NetworkPolicy(run.features, policy.plain_actor(), masked=True))
 
 
 class TwinBuffer(MaskableRolloutBuffer):
@@ -105,3 +106,40 @@ class LevelPolicy(MaskableActorCriticPolicy):
 
     def predict_values(self, obs: Any) -> torch.Tensor:
         return self.critic(obs)
+
+
+def _is_short_and_plain(route: Route) -> bool:
+    return route.stops <= SHORT_ROUTE and route.depot is None
+
+
+def _features(route: Route) -> Features:
+    return Neighbours(route) if _is_short_and_plain(route) else WholeRoute(route)
+
+
+def _default_settings(route: Route) -> Settings:
+    # The copies move in step, so a rollout shorter than a cycle would leave stops out of its updates.
+    n_steps = max(40, route.layout.decisions)
+    return NETWORK | {
+        "n_envs": _ROLLOUT // n_steps // _TWINS * _TWINS,
+        "twins": _TWINS,
+        "n_steps": n_steps,
+        "batch_size": 1000,
+        "n_epochs": 2,
+        "learning_rate": 3e-3,
+        # Stock carries over many cycles, so the horizon is set in cycles: 50 of them.
+        "gamma": discount(0.02, route),
+        "gae_lambda": 0.85 if _is_short_and_plain(route) else 0.9,
+        "clip_range": 0.2,
+        "ent_coef": 0.03,
+    }
+
+
+def _default_steps(route: Route) -> int:
+    if _is_short_and_plain(route):
+        return steps_by_length(750_000, route)
+    return 2_000_000 if route.stops <= 20 else 3_000_000
+
+
+PPO_LEARNER = Learner(
+    "ppo", _learn, _default_settings, _default_steps, seconds_per_step=1.3e-5, masked=True, features=_features
+)

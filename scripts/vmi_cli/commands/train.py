@@ -1,15 +1,21 @@
+import math
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from vmi_cli.exports import require_writable
-from vmi_cli.options import Information, Json, RouteArgument, Seed
-from vmi_cli.terminal import percent, progress_bar, report, table
+from vmi_cli.options import Cases, Information, Json, Overwrite, RouteArgument, Seed
+from vmi_cli.routes import open_route
+from vmi_cli.terminal import announce, note, percent, progress_bar, report, table
 
 if TYPE_CHECKING:
     from vmi_agents import Agent
-    from vmi_baselines.scoring.score import Score
+    from vmi_agents.learners.learner import Run
+
+_SCORE_KEYS = ("gap", "cost", "exact", "method", "gap_is_upper_limit", "interval", "bound", "bound_method")
+# The table shows no more of a curve than this. The picture and the JSON have all of it.
+_MOST_ROWS = 20
 
 
 def command(
@@ -29,54 +35,73 @@ def command(
     ] = None,
     curve_points: Annotated[
         int | None,
-        typer.Option(help="Exact scores for the curve. By default 10, and fewer on a large route."),
+        typer.Option(help="Exact scores for the curve. By default 10, and fewer where they would be slow."),
     ] = None,
+    simulate: Annotated[
+        bool,
+        typer.Option(
+            "--simulate",
+            help="Score by simulation, without solving the route. By default there is then no curve.",
+        ),
+    ] = False,
+    cases: Cases = None,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Train an agent on a route, save it, and score it against the optimum.
 
-    On a route that is too large to solve there is no learning curve. The agent is then simulated, and its gap
-    is to a lower bound on the optimum. If TensorBoard is installed, logs go to FOLDER/tensorboard.
+    On a route that is too large to solve there is no learning curve, and the gap is to a lower bound on the
+    optimum. If TensorBoard is installed, logs go to FOLDER/tensorboard. An agent of another route or learner
+    in FOLDER is replaced only with --overwrite.
     """
-    from vmi_gym import Route
     from vmi_gym.files import expanded
+    from vmi_gym.outputs import require_replaceable
 
-    loaded, own, out = Route.load(route), _parsed(settings or []), expanded(out)
-    require_writable(out / "agent.json")
+    loaded, own, out = open_route(route, cases), _parsed(settings or []), expanded(out)
+    require_replaceable(out / "agent.json", "agent", overwrite)
 
-    from vmi_agents import ALGORITHMS, train
-    from vmi_agents.settings import settings_for
-    from vmi_baselines.scoring.methods import score
-    from vmi_gym import checks
+    from vmi_agents.agent_folder import require_own_folder, reserved_room
+    from vmi_agents.curve import Curve
+    from vmi_agents.planning import plan, training_seconds
+    from vmi_agents.route_source import route_source
+    from vmi_agents.training import carry_out
+    from vmi_baselines.problem import Problem
+    from vmi_cli.scores import cost_lines, scored
 
-    # Checked here, so that a name such as `seed` is refused as a setting and not taken for an argument.
-    settings_for(loaded, checks.choice("algo", algo, ALGORITHMS), own)
-    with progress_bar(f"Training {algo}") as update:
-        agent = train(
-            loaded,
-            algo,
-            steps,
-            seed,
-            lambda done, total: update(done, total, f"{done:,} of {total:,} steps"),
-            information=information,
-            curve_points=curve_points,
-            log_dir=out / "tensorboard",
-            **own,
+    run, source = plan(loaded, algo, steps, seed, information, own), str(route_source(route))
+    curve = Curve(run, 0 if simulate and curve_points is None else curve_points)
+    require_own_folder(out, run, source, overwrite)
+    if curve.points:
+        require_replaceable(out / "curve.png", "picture", overwrite)
+    had_agent = (out / "agent.json").exists()
+
+    with reserved_room(out, run, curve.points):
+        announce(
+            f"Training {algo} for {run.steps:,} steps", training_seconds(run), "fewer --steps are quicker"
         )
-    agent.save(out)
-    _draw_curve(agent, route, out / "curve.png")
-    with progress_bar("Scoring") as update:
-        found = score(agent, loaded, information=information, progress=update)
-        result = {key: getattr(found, key) for key in ("gap", "cost", "exact", "interval", "bound")}
-    for key in ("steps", "seconds", "algo", "model_based", "seed", "settings", "curve"):
-        result[key] = getattr(agent, key)
-    curve = table(["Steps", "Exact gap"], ((f"{done:,}", percent(gap, 3)) for done, gap in agent.curve), 0)
+        quicker = "--simulate" if curve_points is None else "--curve-points 0"
+        announce("Scoring it exactly for the learning curve", curve.seconds, f"{quicker} leaves that out")
+        with progress_bar(f"Training {algo}") as update:
+
+            def advance(done: int, total: int) -> None:
+                update(done, total, f"{done:,} of {total:,} steps")
+
+            agent = carry_out(run, curve, advance, out / "tensorboard", source)
+    _save(agent, run, out, overwrite)
+    note(f"The agent is saved in {out}. Stopping now loses only its score.")
+    title = f"{run.learner.label} on {route}"
+    _renew_picture(agent, title, out / "curve.png", had_agent)
+
+    found = scored(agent, Problem(loaded, information), exact=False if simulate else None)
+    figures = found.to_dict()
+    shown = agent.curve[::-1][:: max(math.ceil(len(agent.curve) / _MOST_ROWS), 1)][::-1]
+    rows = [(f"{done:,}", percent(gap, 3)) for done, gap in shown]
     report(
         as_json,
-        result | {"out": out},
-        f"Trained {_label(agent)} on {route}: {agent.steps:,} steps in {agent.seconds:.1f} s",
-        *([curve] if agent.curve else []),
-        _verdict(found),
+        {key: figures[key] for key in _SCORE_KEYS} | agent.to_dict() | {"out": out},
+        f"Trained {title}: {agent.steps:,} steps in {agent.seconds:.1f} s",
+        *([table(["Steps", "Exact gap"], rows, 0)] if rows else []),
+        *cost_lines(found, cases),
         f"Saved in {out}",
     )
 
@@ -98,25 +123,40 @@ def _parsed(assignments: list[str]) -> dict[str, Any]:
     return settings
 
 
-def _label(agent: "Agent") -> str:
-    return agent.algo + " (model-based)" * agent.model_based
+def _save(agent: "Agent", run: "Run", out: Path, overwrite: bool) -> None:
+    """Save in `out`. If that has filled up or been taken in the meantime, keep the agent somewhere else."""
+    import tempfile
+    import uuid
+
+    from vmi_agents.agent_folder import require_own_folder
+    from vmi_gym import InputError
+
+    try:
+        require_own_folder(out, run, str(agent.route_source), overwrite)
+        agent.save(out)
+    except (OSError, InputError):
+        for place in (Path.cwd, tempfile.gettempdir, Path.home):
+            with suppress(OSError, RuntimeError):
+                agent.save(spare := Path(place(), f"agent-{uuid.uuid4().hex[:8]}"))
+                note(f"The agent could not be saved in {out}, and is in {spare} instead.")
+                break
+        raise
 
 
-def _verdict(found: "Score") -> str:
-    if found.interval is None:
-        return f"Exact cost per cycle {found.cost:.6f}; gap {percent(found.gap, 3)}"
-    low, high = found.interval
-    return (
-        f"Simulated cost per cycle {found.cost:.4f} (95% interval {low:.4f} to {high:.4f}); "
-        f"gap to the lower bound {percent(found.gap)}, an upper limit on the true gap"
-    )
+def _renew_picture(agent: "Agent", title: str, path: Path, had_agent: bool) -> None:
+    from vmi_gym.outputs import remove_own
 
-
-def _draw_curve(agent: "Agent", route: str, path: Path) -> None:
-    if not agent.curve:
+    try:
         # A picture left by the agent that was here before would pass for this one's.
-        path.unlink(missing_ok=True)
-        return
+        if had_agent:
+            remove_own(path, "picture")
+        if agent.curve:
+            _draw_curve(agent, title, path)
+    except OSError as error:
+        note(f"Warning: {path} cannot be written ({error.strerror}). The curve is in the agent's file.")
+
+
+def _draw_curve(agent: "Agent", title: str, path: Path) -> None:
     from vmi_cli.plots import figure
 
     with figure(path) as drawn:
@@ -125,7 +165,7 @@ def _draw_curve(agent: "Agent", route: str, path: Path) -> None:
         axes.plot(steps, gaps, marker="o", clip_on=False)
         # Logarithmic down to 0.01%, so that a gap of exactly 0 has a place too.
         axes.set_yscale("symlog", linthresh=1e-4, linscale=0.3, subs=range(2, 10))
-        axes.set(xlabel="Steps", ylabel="Exact gap", title=f"{_label(agent)} on {route}, seed {agent.seed}")
+        axes.set(xlabel="Steps", ylabel="Exact gap", title=f"{title}, seed {agent.seed}")
         axes.set(xlim=(0, None), ylim=(0, 2 * max(*gaps, 1e-3)))
         axes.xaxis.set_major_formatter("{x:,.0f}")
         axes.locator_params(axis="x", nbins=5)

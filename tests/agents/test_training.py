@@ -19,8 +19,8 @@ from vmi_baselines.scoring.methods import score
 from vmi_gym import Depot, InputError, Route, TooLargeError
 
 MIXED = Route.load("mixed")
-# The first stops must go short, so that stock builds up at the last, where a shortage costs most.
-TIGHT = Route.load("tight")
+# A truck that is enough on average, but often short: stock must be built up for later cycles.
+DEFAULT = Route.load("default")
 each_algorithm = pytest.mark.parametrize("algo", ALGORITHMS)
 
 
@@ -48,17 +48,17 @@ def myopic_gap(route):
 
 @pytest.mark.parametrize(
     ("algo", "steps", "settings"),
-    [("ppo", 150_000, {"n_steps": 12}), ("value", 30_000, {"n_envs": 150}), ("a2c", 200_000, {})],
+    [("ppo", 100_000, {"n_steps": 12}), ("value", 30_000, {"n_envs": 150}), ("a2c", 200_000, {})],
 )
 def test_a_short_training_plans_further_than_the_myopic_rules(algo, steps, settings):
-    assert myopic_gap(TIGHT) > 0.05
-    agent = train(TIGHT, algo, steps, curve_points=0, **settings)
-    assert score(agent, TIGHT).gap < myopic_gap(TIGHT) / 2
+    assert myopic_gap(DEFAULT) > 0.1
+    agent = train(DEFAULT, algo, steps, curve_points=0, **settings)
+    assert score(agent, DEFAULT).gap < myopic_gap(DEFAULT) / 2
 
 
-def test_a_learner_that_does_not_plan_falls_short_of_them():
-    agent = train(TIGHT, "ppo", 150_000, curve_points=0, n_steps=12, gamma=0)
-    assert score(agent, TIGHT).gap > myopic_gap(TIGHT)
+def test_a_learner_that_does_not_plan_fails_that_test():
+    agent = train(DEFAULT, "ppo", 100_000, curve_points=0, n_steps=12, gamma=0)
+    assert score(agent, DEFAULT).gap > myopic_gap(DEFAULT) / 2
 
 
 @pytest.mark.parametrize(

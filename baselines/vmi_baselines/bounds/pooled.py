@@ -166,8 +166,10 @@ def require_steps(route: Route, seconds: float) -> int:
             f"the pooled bound would take about {search_seconds(route, _FEWEST_STEPS):,.3g} seconds or more, "
             f"over the limit of {seconds:g}: {fix}"
         )
-    # The values of all stops, and a few arrays of one stop for the forward sweep and the check.
-    require_memory(int(4 * states.sum() + 32 * states.max()), "the pooled bound", fix)
+    # The values of all stops, a few arrays of one stop, and the making of one customer's table of chances.
+    require_memory(
+        int(4 * states.sum() + 32 * states.max() + 40 * max(route.storages) ** 2), "the pooled bound", fix
+    )
     return steps
 
 

@@ -18,8 +18,9 @@ from vmi_gym.route import Route
 
 Floats = NDArray[np.float64]
 
-# Measured on one core: the seconds for each state and level, each state and pair of levels, and each stop.
-_LEVEL_SECONDS, _PAIR_SECONDS, _STOP_SECONDS = 5e-10, 6e-11, 2e-5
+# Measured on one core: the seconds for each state and level, each state and pair of levels, each row and
+# pair of levels, and each stop.
+_LEVEL_SECONDS, _PAIR_SECONDS, _LOOP_SECONDS, _STOP_SECONDS = 5e-10, 6e-11, 2e-9, 2e-5
 # A thread is handed work of about this long or more, and a stop is cut into at most so many tasks.
 _TASK_SECONDS, _MOST_TASKS = 1.5e-4, 32
 # Value iteration stops at this relative accuracy. Its step is damped, since fixed demand can make it cycle.
@@ -37,7 +38,8 @@ def stop_seconds(route: Route) -> Floats:
     levels = np.array(route.storages) + 1
     rows = np.cumsum(levels - 1.0) + 1
     each_state = levels * (_LEVEL_SECONDS + _PAIR_SECONDS * levels)
-    return stop_states(route) * (1 - (levels - 1) / rows) * each_state + _STOP_SECONDS
+    in_loops = stop_states(route) * (1 - (levels - 1) / rows) * each_state
+    return in_loops + (rows - levels + 1) * levels**2 * _LOOP_SECONDS + _STOP_SECONDS
 
 
 def _loads(route: Route) -> int:

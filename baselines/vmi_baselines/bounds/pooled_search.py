@@ -3,6 +3,9 @@
 The least entry of TV − V is concave in the level prices and the values V together. So L-BFGS climbs in both
 at once, and a step costs one sweep back and one forward, with no value iteration inside it. It would stall at
 the corners of hard minima, so it climbs with soft ones, in four stages from wide to narrow.
+
+Its variables are the rises from each level's price to the next, and likewise for V. Neighbouring levels mostly
+have to move together, and with the prices themselves as variables, that takes several times the steps.
 """
 
 from collections.abc import Callable
@@ -24,6 +27,8 @@ Floats = NDArray[np.float64]
 STAGES = 4
 # The sweeps of value iteration before each stage, and at the end.
 _OPENING_SWEEPS, _CLOSING_SWEEPS = 5, 25
+# A stage ends early once no slope is steeper than this. Slopes are differences of probabilities.
+_FLAT = 5e-4
 # In backward sweeps on one core: a step of L-BFGS, and the certificate's check.
 _STEP_SWEEPS, _CHECK_SWEEPS = 2.0, 15
 # The time that a step spends outside the kernels, for each stop, and what two cores gain on the rest.
@@ -89,21 +94,31 @@ class Search:
 
         *prices, values = np.split(self._point, self._ends)
         self._point = np.concatenate([*prices, self._model.settle(prices, values, width, _OPENING_SWEEPS)])
-        numbers = iter(steps)
+        start, numbers = self._point, iter(steps)
 
-        # Everything is in units of the width, so that L-BFGS's first step has the right size.
-        def loss(point: Floats) -> tuple[float, Floats]:
-            *prices, values = np.split(point * width, self._ends)
+        # The variables are in units of the width, so that L-BFGS's first step has the right size.
+        def moved(rises: Floats) -> list[Floats]:
+            return [part - part[0] for part in np.split(start + width * np.cumsum(rises), self._ends)]
+
+        def loss(rises: Floats) -> tuple[float, Floats]:
+            *prices, values = moved(rises)
             change = self._model.sweep(prices, values, width) / width
-            return special.logsumexp(-change), -self._model.slopes(special.softmax(-change))
+            slopes = np.split(self._model.slopes(special.softmax(-change)), self._ends)
+            # A part's first rise moves all its entries alike, which changes nothing.
+            by_rise = [np.append(0, np.cumsum(part[:0:-1])[::-1]) for part in slopes]
+            return special.logsumexp(-change), -np.concatenate(by_rise)
 
-        def keep(point: Floats) -> None:
-            self._point = point * width
+        def keep(rises: Floats) -> None:
+            self._point = np.concatenate(moved(rises))
             after_step(next(numbers) + 1)
 
-        options = {"maxiter": len(steps), "maxfun": 2 * len(steps), "maxcor": 30, "ftol": 0}
+        options = {
+            "maxiter": len(steps),
+            "maxfun": 3 * len(steps) // 2,
+            "maxcor": 30,
+            "ftol": 0,
+            "gtol": _FLAT,
+        }
         # The BLAS threads that L-BFGS wakes would spin on the cores that the sweeps need.
         with threadpool_limits(1, "blas"):
-            optimize.minimize(
-                loss, self._point / width, jac=True, method="L-BFGS-B", callback=keep, options=options
-            )
+            optimize.minimize(loss, 0 * start, jac=True, method="L-BFGS-B", callback=keep, options=options)

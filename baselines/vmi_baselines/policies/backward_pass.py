@@ -53,7 +53,7 @@ _TRUCKS = 4096
 # The most `pass_work` that is taken on: some seconds for each cycle.
 WORK_LIMIT = 10**11
 # Measured on one core: the seconds of a pass for each stop, each load, and each load and level.
-_STOP_SECONDS, _LOAD_SECONDS, _LEVEL_SECONDS = 8e-8, 1.2e-9, 1e-10
+_STOP_SECONDS, _LOAD_SECONDS, _LEVEL_SECONDS = 1e-7, 1.6e-9, 1.3e-10
 _tabulating = threading.Lock()
 
 

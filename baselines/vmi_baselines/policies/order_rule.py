@@ -81,9 +81,17 @@ class RandomOrdering(Ordering, RandomisedPolicy):
 
     def probabilities(self, obs: ArrayLike) -> NDArray[np.float64]:
         layout = self.route.layout
-        obs = layout.check(obs)
-        least, most = layout.drop_range(obs)
-        at_depot = layout.at_depot(obs)
-        least[at_depot] = most[at_depot] = self.order_rule.orders(layout, obs[at_depot])
+        least, most = self._choices(layout.check(obs))
         allowed = (least[:, None] <= layout.action_drops) & (layout.action_drops <= most[:, None])
         return allowed / allowed.sum(axis=1, keepdims=True)
+
+    def drops_at(self, obs: Observations, quantiles: NDArray[np.float64]) -> NDArray[np.int64]:
+        """Return the drop or order at each of the `quantiles` of the distribution in `obs`."""
+        least, most = self._choices(obs)
+        return least + (quantiles * (most - least + 1)).astype(np.int64)
+
+    def _choices(self, obs: Observations) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        layout = self.route.layout
+        (least, most), at_depot = layout.drop_range(obs), layout.at_depot(obs)
+        least[at_depot] = most[at_depot] = self.order_rule.orders(layout, obs[at_depot])
+        return least, most

@@ -75,3 +75,7 @@ class Random(RandomisedPolicy):
 
     def drops(self, obs: Observations) -> NDArray[np.int64]:
         return self.generator.integers(self.route.layout.drop_range(obs)[1] + 1)
+
+    def drops_at(self, obs: Observations, quantiles: NDArray[np.float64]) -> NDArray[np.int64]:
+        """Return the drop at each of the `quantiles` of the distribution in `obs`."""
+        return (quantiles * (self.route.layout.drop_range(obs)[1] + 1)).astype(np.int64)

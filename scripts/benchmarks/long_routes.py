@@ -1,6 +1,6 @@
-"""The figures of docs/guides/long-routes.md. Name the parts to run, or none for all of them.
+"""The figures of the baselines and of the price bound. Name the parts to run, or none for all of them.
 
-python scripts/benchmarks/long_routes.py [timing] [short] [fifty] [food-bank] [coverage] [heuristics]
+python scripts/benchmarks/long_routes.py [timing] [short] [depot] [fifty] [food-bank] [coverage] [heuristics]
 """
 
 import itertools
@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from vmi_baselines.bounds.price import price_bound
-from vmi_baselines.policies.registry import BASELINES, baseline
+from vmi_baselines.policies.registry import BASELINES, applicable_baselines, baseline
+from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.difference import paired_difference
 from vmi_baselines.scoring.methods import score
 from vmi_gym import Customer, Poisson, Route, TooLargeError
@@ -77,6 +78,18 @@ def short() -> None:
     for name, (*each, default, water) in gaps.items():
         figures = f"mean {np.mean(each):.3%}, worst {max(each):.2%}; default {default:.2%}, water {water:.2%}"
         print(f"{name:32} {figures}")
+
+
+def depot() -> None:
+    """Exact gaps with a depot. Target: look-ahead within 0.6% on the first three."""
+    for route in "depot", "depot-batch", "depot-slow", "lost-sales":
+        for name in applicable_baselines(Problem(route))[1:]:
+            with timed(f"{name} on {route}, tuned"):
+                policy = baseline(name, route)
+            print(f"  {score(policy, route).gap:.2%}: {policy}")
+        informed = score("look-ahead", route, information="complete").gap
+        unchanged = score(baseline("look-ahead", route), route, information="complete").gap
+        print(f"look-ahead under complete information: {informed:.2%} if tuned for it, else {unchanged:.2%}")
 
 
 def fifty() -> None:
@@ -143,7 +156,7 @@ def _gap(found: Any) -> str:
 if __name__ == "__main__":
     parts: dict[str, Callable[[], None]] = {
         part.__name__.replace("_", "-"): part
-        for part in (timing, short, fifty, food_bank, coverage, heuristics)
+        for part in (timing, short, depot, fifty, food_bank, coverage, heuristics)
     }
     if not set(sys.argv[1:]) <= set(parts):
         sys.exit(__doc__)

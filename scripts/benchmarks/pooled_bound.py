@@ -11,18 +11,20 @@ from pathlib import Path
 
 import numpy as np
 
-from vmi_baselines import baseline, bounds, score
-from vmi_baselines.bounds import pooled_bound, price_bound
+from vmi_baselines import baseline, bounds, pooled_bound, price_bound, score
 from vmi_baselines.bounds.pooled import FULL_STEPS
 from vmi_baselines.bounds.pooled_search import search_seconds
-from vmi_gym import Customer, NegativeBinomial, Poisson, Route
+from vmi_gym import Customer, Poisson, Route
 
 SHORT = "default", "lumpy", "unlike", "six", "tight", "water"
 SHIPPED = "long-12", "long-20"
+# Of routes that had no part in tuning the search.
+SEEDS = 1, 2, 3
+BULKY = Path(__file__).parent / "routes" / "twelve-bulky.toml"
 
 
 def drawn(customers: int, seed: int) -> Route:
-    """A route of the family of long-12 and long-20. None of these was used to tune the search."""
+    """A route of the family of long-12 and long-20."""
     draw = np.random.default_rng([customers, seed])
     listed = [
         Customer(
@@ -31,13 +33,6 @@ def drawn(customers: int, seed: int) -> Route:
         for _ in range(customers)
     ]
     return Route(round(sum(customer.demand.mean for customer in listed)), 2, listed)
-
-
-def twelve_bulky() -> Route:
-    """Twelve shops that sell tens of units a cycle."""
-    means = 32, 38, 89, 48, 34, 85, 33, 47, 68, 60, 17, 12
-    shops = [Customer(max(3 * mean, 40), NegativeBinomial(mean, 3 * mean), 0.05, 1) for mean in means]
-    return Route(sum(means), 0.1, shops)
 
 
 def timing() -> None:
@@ -62,8 +57,8 @@ def short() -> None:
 def certified() -> None:
     """Both policies above the pooled bound. Targets for the better: 0.5%, and 2.5% on the bulky route."""
     routes = {name: Route.load(name) for name in SHIPPED}
-    routes |= {f"{size} customers, seed {seed}": drawn(size, seed) for size in (12, 20) for seed in (1, 2, 3)}
-    routes["twelve bulky shops in cases of 16"] = twelve_bulky().in_cases(16)
+    routes |= {f"{size} customers, seed {seed}": drawn(size, seed) for size in (12, 20) for seed in SEEDS}
+    routes["twelve-bulky in cases of 16"] = Route.load(BULKY).in_cases(16)
     for name, route in routes.items():
         _certify(name, route)
 
@@ -101,7 +96,7 @@ def _timed_search(name: str, route: Route, reuse: bool) -> bounds.PooledBound:
 def _certify(name: str, route: Route) -> None:
     bound, by_price = _timed_search(name, route, reuse=True).cost, price_bound(route).cost
     for policy in "pooled", "look-ahead":
-        found = score(baseline(policy, route), route, exact=False, runs=256, length=2000)
+        found = score(baseline(policy, route), route, exact=False, runs=512, length=2000)
         assert found.interval is not None
         print(
             f"  {policy:10} {found.cost / bound - 1:.2%} ± {(found.interval[1] - found.cost) / bound:.2%} "

@@ -4,8 +4,8 @@ The least entry of TV − V is concave in the level prices and the values V toge
 at once, and a step costs one sweep back and one forward, with no value iteration inside it. It would stall at
 the corners of hard minima, so it climbs with soft ones, in four stages from wide to narrow.
 
-Its variables are the rises from each level's price to the next, and likewise for V. Neighbouring levels mostly
-have to move together, and with the prices themselves as variables, that takes several times the steps.
+Its variables are the rises from each level's price to the next, and likewise for V. Neighbouring levels have
+to move together, and with the prices themselves as variables, that takes several times the steps.
 """
 
 from collections.abc import Callable

@@ -10,7 +10,7 @@ import torch
 from tensordict.nn import TensorDictModule
 from torchrl.data import Binary, Unbounded
 from torchrl.envs import GymWrapper, default_info_dict_reader, step_mdp
-from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor, ValueOperator
+from torchrl.modules import MLP, ProbabilisticActor, ValueOperator
 from torchrl.objectives import ClipPPOLoss
 from torchrl.objectives.value import GAE
 
@@ -27,15 +27,21 @@ envs = RecordRegret(envs)
 inputs, actions = envs.single_observation_space.shape[0], int(envs.single_action_space.n)
 
 env = GymWrapper(envs, categorical_action_encoding=True)
-specs = {"action_mask": Binary(shape=(COPIES, actions), dtype=torch.bool), "regret": Unbounded((COPIES,))}
+specs = {"action_mask": Binary(shape=(COPIES, actions), dtype=torch.int8), "regret": Unbounded((COPIES,))}
 env.set_info_dict_reader(default_info_dict_reader(list(specs), specs))
 env.set_seed(0)
 
-logits = MLP(inputs, actions, num_cells=[64, 64])
+
+class MaskedLogits(MLP):
+    def forward(self, obs, action_masks):
+        return super().forward(torch.as_tensor(obs)).masked_fill(torch.as_tensor(action_masks) == 0, -1e9)
+
+
+logits = MaskedLogits(inputs, actions, num_cells=[64, 64])
 actor = ProbabilisticActor(
-    TensorDictModule(logits, ["observation"], ["logits"]),
-    in_keys={"logits": "logits", "mask": "action_mask"},
-    distribution_class=MaskedCategorical,
+    TensorDictModule(logits, ["observation", "action_mask"], ["logits"]),
+    in_keys=["logits"],
+    distribution_class=torch.distributions.Categorical,
     return_log_prob=True,
 )
 critic = ValueOperator(MLP(inputs, 1, num_cells=[64, 64]))
@@ -61,10 +67,5 @@ for update in range(updates):
             f"{update * COPIES * ROLLOUT:>9,} steps: regret {rollout['next', 'regret'].mean():.3f} a decision"
         )
 
-
-def greedy(obs, action_masks):
-    return logits(torch.as_tensor(obs)).masked_fill(~torch.as_tensor(action_masks), -torch.inf).argmax(1)
-
-
 # `score` takes the Gymnasium environment that TorchRL wraps.
-print(score(greedy, envs))
+print(score(lambda obs, action_masks: logits(obs, action_masks).argmax(1), envs))

@@ -97,8 +97,7 @@ class ExactGapCallback(BaseCallback):
         problem, steps = self._problem, self.model.num_timesteps
         policy = self.model if self._policy is None else resolve(self._policy(self.model), problem)
         checked = check_policy(policy, problem, None if policy is self.model else self._bare)
-        exact = None if checked.reason or checked.is_wrapped else True
-        found = measure(checked, exact, Sizes())
+        found = measure(checked, None, Sizes())
         self.curve.append((steps, found.gap))
         self.scores.append(found)
         self.logger.record(f"{found.method}/cost", found.cost)

@@ -7,9 +7,9 @@ from typing import Any
 from vmi_baselines.policies.registry import BASELINES, making_seconds, resolve
 from vmi_baselines.policy.fit import refuse_foreign_model
 from vmi_baselines.problem import Problem
-from vmi_baselines.solver.solution import Solution
+from vmi_benchmark.saved import load_saved
 from vmi_cli.terminal import announce
-from vmi_gym import InputError, Route, checks
+from vmi_gym import InputError, checks
 from vmi_gym.files import expanded
 
 
@@ -25,17 +25,6 @@ def named_policy(name: str, problem: Problem) -> Any:
             + checks.suggestion(name, [*BASELINES, *shipped])
         )
     return load_saved(name, problem.route)
-
-
-def load_saved(source: str, route: Route | None = None) -> Any:
-    """A saved or shipped agent, or a solution's policy. A solution must be for `route`, if given."""
-    refuse_foreign_model(source)
-    path = expanded(source)
-    if path.is_file() and path.name != "agent.json" and not path.name.startswith("weights-"):
-        return Solution.load(path, route).policy
-    from vmi_agents import load
-
-    return load(source)
 
 
 def _shipped_agents() -> list[str]:

@@ -32,12 +32,8 @@ def scored(policy: Any, problem: Problem, shorter: str | None = None, **options:
         def advance(done: int, total: int) -> None:
             update(done, total, stage)
 
-        objective = {
-            "information": problem.information,
-            "cycles": problem.cycles,
-            "discount": problem.discount,
-        }
-        found = score(policy, problem.route, progress=advance, announce=begin, **objective, **options)
+        options |= {key: getattr(problem, key) for key in ("information", "cycles", "discount")}
+        found = score(policy, problem.route, progress=advance, announce=begin, **options)
         found.find_gap(advance, begin)
     return found
 

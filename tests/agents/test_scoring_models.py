@@ -137,12 +137,16 @@ class Reversed(gym.ActionWrapper):
         return self.action_space.n - 1 - action
 
 
-class CountsSteps(gym.Wrapper):
+class HasItsOwnEpisodes(gym.Wrapper):
     steps = 0
 
     def step(self, action):
         self.steps += 1
-        return self.env.step(action)
+        obs, reward, _, truncated, info = self.env.step(action)
+        return obs, reward, self.steps % 7 == 0, truncated, info
+
+    def reset(self, *, seed=None, options=None):
+        return self.env.reset(seed=seed, options={"levels": [1] * ROUTE.stops})
 
 
 def test_a_route_is_scored_through_the_wrappers_that_the_model_holds():
@@ -152,8 +156,9 @@ def test_a_route_is_scored_through_the_wrappers_that_the_model_holds():
     wanted = score(lambda obs: ROUTE.layout.actions - 1 - model.predict(obs, deterministic=True)[0], ROUTE)
     assert score(model, ROUTE, exact=True).cost == pytest.approx(wanted.cost)
     assert diagnose(model, ROUTE).excess == pytest.approx(wanted.excess, abs=1e-6)
-    model.set_env(CountsSteps(gym.make("VMIAlloc-v0", route=ROUTE)))
+    model.set_env(HasItsOwnEpisodes(gym.make("VMIAlloc-v0", route=ROUTE)))
     assert score(model, ROUTE, exact=True).cost == score(model.policy, ROUTE).cost != wanted.cost
+    assert score(model, ROUTE, cycles=3, exact=True).cost == score(model.policy, ROUTE, cycles=3).cost
 
 
 def test_wrappers_in_worker_processes(tmp_path):

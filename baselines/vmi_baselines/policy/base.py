@@ -57,7 +57,10 @@ class Policy(ABC):
 
         Args:
             obs: One observation in whole numbers, or a batch.
-            state, episode_start, deterministic, action_masks: Accepted, and not used.
+            state: Not used, since the policy has no memory.
+            episode_start: Not used either.
+            deterministic: Not used: a randomised policy always draws.
+            action_masks: Not used, since the policy knows what is feasible.
 
         Returns:
             The action or actions, and `None` for the state.

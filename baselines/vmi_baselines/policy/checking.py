@@ -15,6 +15,7 @@ from vmi_baselines.policy.chance import global_generators, positions, reseed, se
 from vmi_baselines.policy.copying import is_ours, is_stock_model, snapshot
 from vmi_baselines.policy.environment import Environment, own_environment
 from vmi_baselines.policy.fit import declared_space, observation_form, require_fit, require_spaces
+from vmi_baselines.policy.layers import may_change_actions
 from vmi_baselines.policy.probing import SAMPLES, WAVERS, Findings, probe
 from vmi_baselines.policy.views import DirectView, NotStationaryError, Trial, View, WrappedView
 from vmi_baselines.problem import Problem
@@ -179,9 +180,10 @@ class _RandomisedRule(_Rule, RandomisedPolicy):
         if isinstance(self._view, DirectView):
             return answers
         chances = np.zeros((len(states), layout.actions))
-        for column, answer in enumerate(self._view.action_space.start + np.arange(answers.shape[1])):
+        first = self._view.action_space.start  # type: ignore[attr-defined]
+        for column in range(answers.shape[1]):
             if len(rows := np.flatnonzero(answers[:, column])):
-                actions = self.carried_out(states[rows], np.full(len(rows), answer))
+                actions = self.carried_out(states[rows], np.full(len(rows), first + column))
                 chances[rows, actions.clip(0, layout.actions - 1)] += answers[rows, column]
         return chances
 
@@ -227,10 +229,11 @@ def _view(policy: Any, problem: Problem, env: Environment | None) -> View:
                 f"the policy answers with drops, but the environment's actions are {env.action_space}: "
                 "score it on the route, or without the wrapper that changes the actions"
             )
-        if not env.wrappers:
+        raw = env.observation_space != layout.observation_space(env.base.cycles)
+        if not any(may_change_actions(each) or not raw for each in env.wrappers):
             return DirectView(problem, observation_form(policy, problem.route))
         env.require_suits(problem)
-        return WrappedView(problem, env, raw=env.observation_space != env.base.layout.observation_space())
+        return WrappedView(problem, env, raw)
     env.require_statistics_of(policy)
     if not env.wrappers and isinstance(env.observation_space, MultiDiscrete):
         return DirectView(problem, _discrete_form(policy, problem, env))

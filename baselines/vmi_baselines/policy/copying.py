@@ -4,12 +4,15 @@
 environment; and `VecNormalize` leaves out the environment that it wraps.
 """
 
+import contextlib
 import functools
 import gc
 import hashlib
 import inspect
 import io
+import math
 import pickle
+import sys
 import sysconfig
 import types
 from collections import deque
@@ -28,9 +31,11 @@ from vmi_gym.errors import InputError
 from vmi_gym.render.renderer import Renderer
 
 _INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
-# A policy's table of more entries than this is taken to be its knowledge, and not its memory.
-_LARGE = 100_000
+# A policy's array or table of more entries than this is taken to be its knowledge, and not its memory.
+_LARGE_ARRAY, _LARGE_TABLE = 100_000, 5000
 _SCALARS = (int, float, str, bytes, bool, type(None))
+# Most of what is pickled is of these kinds, none of which is ever shared.
+_PLAIN = {*_SCALARS, tuple, np.int64, np.float64, np.float32, np.bool_, types.BuiltinFunctionType}
 _FETCH = "_send_a_copy"
 
 
@@ -72,11 +77,15 @@ def _is_constant(thing: Any) -> bool:
 
 
 def _is_outside_a_policy(thing: Any) -> bool:
-    if isinstance(thing, np.ndarray):
-        return thing.size > _LARGE
+    if isinstance(thing, np.ndarray) or _is_tensor(thing):
+        return math.prod(thing.shape) > _LARGE_ARRAY or type(thing).__name__ == "Parameter"
     if isinstance(thing, dict | list | set | deque):
-        return len(thing) > _LARGE
-    return _is_constant(thing) or is_environment(thing) or type(thing).__name__ == "Parameter"
+        return len(thing) > _LARGE_TABLE
+    return _is_constant(thing) or is_environment(thing)
+
+
+def _is_tensor(thing: Any) -> bool:
+    return "torch" in sys.modules and issubclass(type(thing), sys.modules["torch"].Tensor)
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -90,7 +99,7 @@ class _Pickler(cloudpickle.Pickler):
         self._globals = {id(generator) for generator in global_generators()}
 
     def persistent_id(self, thing: Any) -> int | None:
-        if type(thing) in _SCALARS or not (id(thing) in self._globals or self._shares(thing)):
+        if type(thing) in _PLAIN or not (id(thing) in self._globals or self._shares(thing)):
             return None
         self.shared.append(thing)
         return len(self.shared) - 1
@@ -182,14 +191,14 @@ def _fetch(batch: Any) -> list[bytes]:
     if batch.closed:
         raise InputError("its worker processes are closed")
     batch.set_attr(_FETCH, _Sender())
-    sent = batch.call(_FETCH) if isinstance(batch, gym.vector.VectorEnv) else batch.env_method(_FETCH)
+    sent = batch.env_method(_FETCH) if is_a(batch, "VecEnv") else batch.call(_FETCH)
     for failure in (each for each in sent if isinstance(each, str)):
         raise InputError(f"in a worker process, {failure}")
     return list(sent)
 
 
 def _serial_batch(gymnasium: bool, sent: list[bytes]) -> Any:
-    makers = [lambda each=each: pickle.loads(each) for each in sent]
+    makers: list[Any] = [functools.partial(pickle.loads, each) for each in sent]
     if gymnasium:
         return gym.vector.SyncVectorEnv(makers)
     from stable_baselines3.common.vec_env import DummyVecEnv
@@ -198,9 +207,9 @@ def _serial_batch(gymnasium: bool, sent: list[bytes]) -> Any:
 
 
 class Snapshot(NamedTuple):
-    """A digest of all that an object holds apart from its own generators of random numbers, and those."""
+    """An object's own generators of random numbers, and a digest of all else, if all could be read."""
 
-    memory: bytes
+    memory: bytes | None
     generators: list[Any]
 
 
@@ -216,7 +225,7 @@ class _Watcher(_Pickler):
         reduced = super().reducer_override(thing)
         if reduced is not NotImplemented or isinstance(thing, types.FunctionType):
             return reduced
-        if hasattr(type(thing), "detach") and hasattr(type(thing), "numpy"):
+        if _is_tensor(thing):
             return str, (thing.detach().cpu().tolist(),)
         try:
             if type(thing) not in self.dispatch_table:
@@ -231,17 +240,20 @@ def snapshot(*things: Any) -> Snapshot:
     watcher = _Watcher(
         file := io.BytesIO(), lambda each: is_generator(type(each)) or _is_outside_a_policy(each)
     )
-    watcher.dump(things)
-    seen = set()
-    # The list grows as it is read.
-    for each in watcher.shared:
-        for kind in _users_classes(each) if isinstance(each, type) else ():
-            if kind not in seen:
-                watcher.dump(
-                    [value for name, value in vars(kind).items() if name[:2] != "__" or callable(value)]
-                )
-            seen.add(kind)
+    seen, memory = set(), None
+    # Pickling runs the user's code, which may raise anything.
+    with contextlib.suppress(Exception):
+        watcher.dump(things)
+        # The list grows as it is read.
+        for each in watcher.shared:
+            for kind in _users_classes(each) if isinstance(each, type) else ():
+                if kind not in seen:
+                    watcher.dump(
+                        [each for name, each in vars(kind).items() if name[:2] != "__" or callable(each)]
+                    )
+                seen.add(kind)
+        memory = hashlib.blake2b(file.getvalue()).digest()
     own = {id(each): each for each in watcher.shared if is_generator(type(each))}
     for generator in global_generators():
         own.pop(id(generator), None)
-    return Snapshot(hashlib.blake2b(file.getvalue()).digest(), list(own.values()))
+    return Snapshot(memory, list(own.values()))

@@ -1,21 +1,15 @@
 """A user's environment: the problem that it poses, and private copies of its wrappers."""
 
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode
 
 from vmi_baselines.policy.base import Observations
-from vmi_baselines.policy.batches import mapped, rows_of
-from vmi_baselines.policy.chance import reseed
-from vmi_baselines.policy.copying import Snapshot, environment_copier, snapshot
+from vmi_baselines.policy.copying import environment_copier
 from vmi_baselines.policy.fit import own_normaliser, was_normalised, within_horizon
 from vmi_baselines.policy.layers import (
-    BYSTANDERS,
     bases,
     below,
     common_setting,
@@ -28,7 +22,7 @@ from vmi_baselines.policy.layers import (
     spaces_of,
     statistics,
 )
-from vmi_baselines.policy.taps import Script
+from vmi_baselines.policy.stack import Stack, holdings_of
 from vmi_baselines.problem import Problem
 from vmi_gym import checks
 from vmi_gym.env_base import EnvBase
@@ -46,6 +40,8 @@ class Environment:
     Args:
         source: A Gymnasium environment, single or batch, a Stable-Baselines3 `VecEnv`, or a function that
             makes one.
+        lenient: Whether a wrapper's own ways of starting and ending episodes are passed over, and not
+            refused. That is right where a route was asked for, and the wrappers only came with the model.
 
     Attributes:
         wrappers: Those that may change observations, masks or actions, but for an outermost `VecNormalize`.
@@ -53,7 +49,8 @@ class Environment:
         base: The first of our environments at the bottom.
     """
 
-    def __init__(self, source: Any) -> None:
+    def __init__(self, source: Any, lenient: bool = False) -> None:
+        self._lenient = lenient
         env = source if is_environment(source) else source() if callable(source) else None
         if not is_environment(env):
             raise InputError(
@@ -108,23 +105,19 @@ class Environment:
             raise InputError(
                 f"the model was trained under VecNormalize, but this environment has none: {fix}"
             )
-        trained = getattr(policy, "num_timesteps", None)
-        if trained != 0 and any(_is_blank(each) for each in found):
-            blank = f"the environment's normaliser has no statistics yet, so it changes nothing: {fix}"
-            if trained:
-                raise InputError(blank)
-            warnings.warn(blank, stacklevel=1)
-        elif (own := own_normaliser(policy)) is not None:
+        if getattr(policy, "num_timesteps", None) != 0 and any(map(_is_blank, found)):
+            raise InputError(f"the environment's normaliser has no statistics yet: {fix}")
+        if (own := own_normaliser(policy)) is not None:
             for each in statistics(own):
                 if not any(np.array_equal(each.mean, other.mean) for other in found):
                     warnings.warn(f"the model's own normaliser has other statistics: {fix}", stacklevel=1)
 
-    def stacks(self, problem: Problem, seeds: np.random.Generator) -> Iterator["Stack"]:
+    def stacks(self, problem: Problem, seeds: np.random.Generator) -> Iterator[Stack]:
         """Ever more private copies of the wrappers, each around our environment set to `problem`."""
-        taken = {id(each) for each in _holdings(self._env).generators}
+        taken = {id(each) for each in holdings_of(self._env).generators}
         while True:
             for part in _peeled(self._make())[1]:
-                yield Stack(part, problem, seeds, taken)
+                yield Stack(part, problem, seeds, taken, self._lenient)
 
 
 def own_environment(policy: Any) -> Environment | None:
@@ -135,7 +128,7 @@ def own_environment(policy: Any) -> Environment | None:
     if not all(below(each) or is_parallel(each) or isinstance(each, EnvBase) for each in layers(env)):
         return None
     try:
-        return Environment(env)
+        return Environment(env, lenient=True)
     except UncopyableError as error:
         if any(hasattr(type(each), "action") or hasattr(type(each), "observation") for each in layers(env)):
             raise
@@ -175,101 +168,3 @@ def _maker(env: Any, function: Callable[[], Any] | None) -> tuple[Callable[[], A
     if bases(function())[0] is bases(env)[0]:
         raise UncopyableError(f"{cause}, and the function returns the same one each time: make a new one")
     return function, env
-
-
-def _holdings(env: Any) -> Snapshot:
-    """What the wrappers that may change anything hold, and the generators that they can draw from."""
-    active = [layer for layer in layers(env) if not is_passive(layer) and not is_a(layer, "VecNormalize")]
-    held = [(type(layer), vars(layer) | {"class_attributes": None}) for layer in active]
-    return snapshot(held, [vars(base).get("_np_random") for base in bases(env)])
-
-
-class _Endless(gym.Wrapper):
-    """Goes on where a wrapper's own time limit would cut an episode short."""
-
-    def step(self, action: Any) -> Any:
-        obs, reward, terminated, _, info = self.env.step(action)
-        if terminated and not self.unwrapped._dynamics.finished:  # type: ignore[attr-defined]
-            raise InputError(
-                "a wrapper ends episodes by a rule of its own, so no score on the route describes them: "
-                "leave that wrapper out"
-            )
-        return obs, reward, terminated, False, info
-
-
-class Stack:
-    """A private copy of some wrappers, single or batch, which takes and gives batches.
-
-    Args:
-        env: The copy. Its running statistics are frozen, and its time limits and monitors switched off.
-        problem: What is played in it.
-        seeds: Seeds the wrappers' own generators, so that no two copies draw alike.
-        taken: The ids of generators that are the user's, and so are left alone.
-    """
-
-    def __init__(self, env: Any, problem: Problem, seeds: np.random.Generator, taken: set[int]) -> None:
-        for layer in reversed(list(layers(env))):
-            _quieten(layer)
-        self.scripts = [Script(base, problem) for base in bases(env)]
-        self.count = sum(script.copies for script in self.scripts)
-        self.is_single, self._seeds, self._taken = isinstance(env, gym.Env), seeds, taken
-        self._wrapped, self._env = env, _Endless(env) if self.is_single else env
-        for base in bases(env):
-            base.np_random = np.random.default_rng(0)
-        self.reseed()
-
-    def holdings(self) -> Snapshot:
-        return _holdings(self._wrapped)
-
-    def reseed(self) -> None:
-        reseed((each for each in self.holdings().generators if id(each) not in self._taken), self._seeds)
-
-    def reset(self, states: Observations) -> Any:
-        """Start an episode in `states`, which has a row for each copy, and return its observations."""
-        first = 0
-        for script in self.scripts:
-            script.place(states[first : first + script.copies])
-            first += script.copies
-        found = self._env.reset()
-        self._obs = self._batch(found if is_a(self._env, "VecEnv") else found[0])
-        return self._obs
-
-    def step(self, actions: Any) -> Any:
-        """Step each copy, and return the observations. A single episode that has ended stays as it is."""
-        if not self.is_single:
-            self._obs = self._batch(self._env.step(actions)[0])
-        elif not self.scripts[0].finished:
-            self._obs = self._batch(self._env.step(rows_of(actions, 0))[0])
-        return self._obs
-
-    def masks(self) -> Any:
-        """The masks of the outermost layer that has any, which are those that MaskablePPO gets."""
-        return np.array(_masks(self._wrapped), np.bool_)
-
-    def _batch(self, obs: Any) -> Any:
-        return mapped(lambda part: np.array(part)[None] if self.is_single else np.array(part), obs)
-
-
-def _masks(layer: Any) -> Any:
-    if "action_masks" in vars(layer) or hasattr(type(layer), "action_masks"):
-        return np.atleast_2d(layer.action_masks())
-    if is_a(layer, "VecEnvWrapper"):
-        return np.stack(layer.env_method("action_masks"))
-    return np.concatenate([_masks(inner) for inner in below(layer)])
-
-
-def _quieten(layer: Any) -> None:
-    held, name = vars(layer), library_name(layer)
-    if name in BYSTANDERS:
-        for method in ("reset", "step_wait") if "venv" in held else ("reset", "step"):
-            held[method] = getattr(below(layer)[0], method)
-    elif is_a(layer, "TimeLimit"):
-        layer._max_episode_steps = sys.maxsize
-    elif "envs" in held and not isinstance(layer, EnvBase):
-        layer.envs = [_Endless(each) for each in layer.envs]
-    if held.get("autoreset_mode") is AutoresetMode.DISABLED:
-        layer.autoreset_mode = AutoresetMode.NEXT_STEP
-    if hasattr(type(layer), "update_running_mean"):
-        layer.update_running_mean = False
-    if "obs_rms" in held and "training" in held:
-        layer.training = False

@@ -3,14 +3,17 @@
 Other libraries' classes are told by name, so that nothing here imports torch.
 """
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
 from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorRewardWrapper
 
+from vmi_gym.env import SingleEnv
 from vmi_gym.env_base import EnvBase
 from vmi_gym.errors import InputError
+from vmi_gym.vector_env import BatchEnv
 
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "minari", "vmi_gym", "vmi_baselines")
 # These write files, open windows or police episodes, and a private copy must do none of that.
@@ -22,8 +25,7 @@ BYSTANDERS = {
 _PASSIVE = BYSTANDERS | {
     *("TimeLimit", "RecordEpisodeStatistics", "NormalizeReward", "DictInfoToList", "VecCheckNan"),
     *("SingleRegret", "BatchRegret", "VecEnvRegret", "_Endless"),
-    *("DummyVecEnv", "SyncVectorEnv", "SB3VecEnv", "VMIAllocEnv", "VMIAllocVectorEnv"),
-    *("VMIAllocHiddenEnv", "VMIAllocHiddenVectorEnv"),
+    *("DummyVecEnv", "SyncVectorEnv", "SB3VecEnv"),
 }
 
 
@@ -35,7 +37,12 @@ def library_name(thing: Any) -> str:
 
 def is_a(thing: Any, *names: str) -> bool:
     """`isinstance`, for classes of the known libraries."""
-    return any(kind.__name__ in names and _from_library(kind) for kind in type(thing).__mro__)
+    return not _library_bases(type(thing)).isdisjoint(names)  # type: ignore[arg-type]
+
+
+@functools.lru_cache(maxsize=1024)
+def _library_bases(kind: type) -> frozenset[str]:
+    return frozenset(each.__name__ for each in kind.__mro__ if _from_library(each))
 
 
 def _from_library(kind: type) -> bool:
@@ -102,19 +109,23 @@ def is_passive(layer: Any) -> bool:
         return not layer.norm_obs
     if library_name(layer) in _PASSIVE:
         return True
-    return _only_as(layer, gym.RewardWrapper, VectorRewardWrapper) and not (
-        "action_masks" in vars(layer) or hasattr(type(layer), "action_masks")
-    )
+    kinds = SingleEnv, BatchEnv, gym.RewardWrapper, VectorRewardWrapper
+    same = _only_as(layer, *kinds, methods=("step", "reset", "action_masks"))
+    return same and "action_masks" not in vars(layer)
 
 
 def may_change_actions(layer: Any) -> bool:
     return not (is_passive(layer) or _only_as(layer, gym.ObservationWrapper, VectorObservationWrapper))
 
 
-def _only_as(layer: Any, *kinds: Any) -> bool:
-    """Whether `layer` is of one of these kinds, and steps and resets as that kind does."""
+def _only_as(layer: Any, *kinds: Any, methods: tuple[str, ...] = ("step", "reset")) -> bool:
+    """Whether `layer` is of one of these kinds, and has left that kind's `methods` as they are."""
     own = type(layer)
-    return any(issubclass(own, kind) and (own.step, own.reset) == (kind.step, kind.reset) for kind in kinds)
+    return any(
+        issubclass(own, kind)
+        and all(getattr(own, name, None) is getattr(kind, name, None) for name in methods)
+        for kind in kinds
+    )
 
 
 def spaces_of(env: Any) -> tuple[gym.Space[Any], gym.Space[Any]]:

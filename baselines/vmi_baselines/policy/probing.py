@@ -66,6 +66,8 @@ def probe(policy: Any, route: Route, view: View, seeds: np.random.Generator) -> 
         view.trial(longer := Player([ask], seeds, keep=True), _LONG_STEPS, seeds)
         wavers = _wavers(ask, longer.kept, _LONG_QUESTIONS)
     if wavers:
+        # What cannot be copied may hold a memory that does not show, as a Python generator does.
+        changes |= tried is policy and copy is None
         return Findings(f"{WAVERS}, so it has memory" if changes else WAVERS, wrappers, changes, copy)
     _require_rows_apart(ask, play.kept[-_STEPS:])
     return Findings(None, wrappers, changes, copy)

@@ -60,15 +60,16 @@ class Script(Tap):
 
     Attributes:
         log: The steps that have not been read yet.
+        lenient: Whether a wrapper's own starts and ends of episodes are passed over, and not refused.
     """
 
-    def __init__(self, base: Any, problem: Problem) -> None:
+    def __init__(self, base: Any, problem: Problem, lenient: bool) -> None:
         route, copies = problem.route, base._dynamics.copies
         super().__init__(
             route, copies, information=problem.information, reward=base.reward, cycles=base.cycles
         )
         self.log: deque[Decisions] = deque()
-        self.logs, self._average = [self.log], problem.average
+        self.logs, self._average, self.lenient = [self.log], problem.average, lenient
         self.place(route.layout.start(problem.cycles))
         base.route = route
         base._open(self, base.observation, strict=False, render_mode=None)
@@ -98,7 +99,7 @@ class Script(Tap):
                 "a wrapper resets the environment in mid-run, which fills the truck and changes the shelves "
                 "at no cost, so no score on the route describes it: leave that wrapper out"
             )
-        if levels is not None and not self._average:
+        if levels is not None and not (self._average or self.lenient):
             raise InputError(
                 "a wrapper sets the levels at reset, but a total cost is from the route's start: make them "
                 "the customers' `initial` levels, or leave that wrapper out"

@@ -14,8 +14,10 @@ from vmi_baselines.policy.asking import Act, Player, Question
 from vmi_baselines.policy.base import Observations
 from vmi_baselines.policy.batches import differing_rows, joined, rows_of
 from vmi_baselines.policy.chance import global_generators, positions
-from vmi_baselines.policy.environment import Environment, Stack
+from vmi_baselines.policy.environment import Environment
 from vmi_baselines.policy.layers import may_change_actions
+from vmi_baselines.policy.lockstep import Lockstep
+from vmi_baselines.policy.stack import Stack
 from vmi_baselines.problem import Problem
 from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.errors import InputError
@@ -23,11 +25,13 @@ from vmi_gym.errors import InputError
 Generator = np.random.Generator
 
 # A trial has so many runs. Wrappers are tried for at least so many steps, and looked into now and then.
-_RUNS, _WRAPPED_STEPS, _LOOK_EVERY = 8, 256, 29
+_RUNS, _WRAPPED_STEPS, _LOOK_EVERY = 8, 256, 7
 # The most copies of a batch that a trial compares, and the most steps that a decision may take.
 _MOST_RUNS, _PATIENCE = 64, 1000
 # Roughly the time for one state to pass through a few wrappers, and what a step of a whole batch adds.
 _WRAPPED_SECONDS, _BATCH_SECONDS = 4e-5, 8e-5
+
+_IRREGULAR = "a wrapper takes more or fewer than one decision in a step"
 
 
 class NotStationaryError(InputError):
@@ -92,13 +96,13 @@ class WrappedView:
             stack.reset(states[rows])
             stack.step(rows_of(answers, rows))
             if any(len(script.log) != 1 for script in stack.scripts):
-                raise NotStationaryError("a wrapper takes more or fewer than one decision in a step")
+                raise NotStationaryError(_IRREGULAR)
             actions += [script.log[0].actions for script in stack.scripts]
         return np.concatenate(actions)[: len(states)]
 
     def episode(self, play: Player, runs: int, demands: Generator, seeds: Generator) -> Act:
         """As for `DirectView`. The copies meet the demand that `demands` gives the caller's own runs."""
-        copies = _Copies(self._env, self._problem, runs, demands, seeds)
+        copies = Lockstep(self._env, self._problem, runs, demands, seeds)
 
         def act(states: Observations) -> NDArray[np.int64]:
             for _ in range(_PATIENCE):
@@ -106,7 +110,8 @@ class WrappedView:
                     return copies.decisions_in(states)
                 copies.step(play(self._presented(copies.question(play.masked), copies.states())))
             raise InputError(
-                f"{_PATIENCE:,} steps of the wrappers led to no drop: check that they step `env`"
+                f"{_PATIENCE:,} steps of the wrappers made no drop in the environment that they wrap. If one "
+                "of them replaces that environment, score `model.policy` on a route, or leave that one out"
             )
 
         return act
@@ -114,27 +119,35 @@ class WrappedView:
     def trial(self, play: Player, steps: int, seeds: Generator) -> Trial:
         """Play an episode, and see whether one that starts in each of its states would go the same way."""
         problem, env = self._problem, self._env
-        copies = _Copies(env, problem, min(max(env.copies, _RUNS), _MOST_RUNS), seeds, seeds)
+        copies = self._trial_copies(min(max(env.copies, _RUNS), _MOST_RUNS))
         twins = [twin for _, twin in zip(copies.stacks, env.stacks(problem, seeds), strict=False)]
         own = [each for stack in (*copies.stacks, self._stack) for each in stack.holdings().generators]
         before, played, remembers, regular = positions(own), [], False, True
+        idle = self._stack.holdings().memory
         for step in range(_within(problem, max(steps, _WRAPPED_STEPS))):
             states, seen = copies.states(), copies.question(play.masked)
-            if step % _LOOK_EVERY in (1, 2) and not remembers:
-                remembers = any(map(_remembers, copies.stacks, twins))
+            if (step % _LOOK_EVERY == 0 or step < _LOOK_EVERY) and not remembers:
+                remembers = _remembers(copies.stacks[step % len(twins)], twins[step % len(twins)])
             answers = play(self._presented(seen, states))
             copies.step(answers)
             regular &= all(len(script.log) == 1 for script in copies.scripts)
             if regular:
                 played.append((states, seen, answers, copies.decisions_in(states)))
         if not regular:
-            return Trial("a wrapper takes more or fewer than one decision in a step", True)
+            return Trial(_IRREGULAR, True)
 
         states, seen, answers, actions = joined(played)
         layout = problem.route.layout
         plain = Question(env.shown(states, layout), layout.masks(states) if play.masked else None)
         changed = bool(differing_rows(seen, plain) or differing_rows(answers, actions))
         names = ", ".join(dict.fromkeys(type(layer).__name__ for layer in env.wrappers))
+        if idle != self._stack.holdings().memory:
+            if not self._repeats_alone(played):
+                raise InputError(
+                    f"one of the wrappers ({names}) keeps something that all its copies share, so their runs "
+                    "would disturb each other: keep it on the wrapper itself, not in its class or a global"
+                )
+            remembers = True
         draws = Trial(f"one of its wrappers ({names}) draws random numbers", True)
         memory = Trial(f"one of its wrappers ({names}) remembers earlier steps", changed)
         if before != positions(own):
@@ -154,6 +167,21 @@ class WrappedView:
             return Trial(f"its wrappers ({names}) do not treat a state alike in every copy and step", changed)
         return Trial(None, changed)
 
+    def _trial_copies(self, runs: int) -> Lockstep:
+        return Lockstep(self._env, self._problem, runs, *np.random.default_rng(0).spawn(2))
+
+    def _repeats_alone(self, played: list[tuple[Any, ...]]) -> bool:
+        """Whether the first stack of a trial goes the same way when no other is stepped beside it."""
+        alone = self._trial_copies(min(self._stack.count, len(played[0][0])))
+        for step in played:
+            states, seen, answers, actions = rows_of(step, slice(len(alone.states())))
+            if differing_rows((states, seen[0]), (alone.states(), alone.question(False).obs)):
+                return False
+            alone.step(answers)
+            if not alone.decided() or differing_rows(actions, alone.decisions_in(states)):
+                return False
+        return True
+
     def _seen(self, states: Observations, masked: bool) -> Question:
         stack = self._stack
         parts = [
@@ -163,9 +191,6 @@ class WrappedView:
         return Question(*rows_of(joined(parts), slice(len(states))))
 
     def _presented(self, seen: Question, states: Observations) -> Question:
-        if seen.masks is not None and seen.masks.shape[1] != getattr(self.action_space, "n", None):
-            # A function that asks for masks cannot use these. One that merely accepts them will not.
-            seen = seen._replace(masks=None)
         return Question(states if self._raw else self._env.normalised(seen.obs), seen.masks)
 
     def _chunks(self, count: int) -> NDArray[np.int64]:
@@ -184,62 +209,5 @@ def _within(problem: Problem, steps: int) -> int:
 def _remembers(stack: Stack, twin: Stack) -> bool:
     """Whether `stack` holds anything that it would not if its episode had begun where it is now."""
     twin.reset(np.concatenate([script.state for script in stack.scripts]))
-    return stack.holdings().memory != twin.holdings().memory
-
-
-class _Copies:
-    """Enough stacks for so many runs, stepped together. Spare copies of a batch follow the first run."""
-
-    def __init__(
-        self, env: Environment, problem: Problem, runs: int, demands: Generator, seeds: Generator
-    ) -> None:
-        self._runs, self._width = runs, problem.route.layout.width
-        self.stacks: list[Stack] = []
-        self._rows: list[NDArray[np.int64]] = []
-        self._obs, first, start = [], 0, problem.route.layout.start(problem.cycles)
-        source = env.stacks(problem, seeds)
-        while first < runs:
-            self.stacks.append(stack := next(source))
-            rows = first + np.arange(stack.count)
-            self._rows.append(np.where(rows < runs, rows, 0))
-            first += stack.count
-            for script in stack.scripts:
-                script.meet(demands)
-            self._obs.append(stack.reset(np.tile(start, (stack.count, 1))))
-            # A wrapper may have seeded itself in `reset`.
-            stack.reseed()
-        self.scripts = [script for stack in self.stacks for script in stack.scripts]
-        self._decisions, self._cycles = problem.route.layout.decisions, problem.cycles
-        self._steps = 0
-
-    def states(self) -> Observations:
-        """The runs' states now, with the cycles left if the problem has a horizon."""
-        states = np.concatenate([script.state for script in self.scripts])[: self._runs]
-        if self._cycles is None or states.shape[1] > self._width:
-            return states
-        left = max(self._cycles - self._steps // self._decisions, 1)
-        return np.column_stack([states, np.full(len(states), left)])
-
-    def question(self, masked: bool) -> Question:
-        masks = np.concatenate([stack.masks() for stack in self.stacks]) if masked else None
-        return Question(*rows_of((joined(self._obs), masks), slice(self._runs)))
-
-    def step(self, answers: Any) -> None:
-        self._steps += 1
-        self._obs = [
-            stack.step(rows_of(answers, rows)) for stack, rows in zip(self.stacks, self._rows, strict=True)
-        ]
-
-    def decided(self) -> bool:
-        """Whether every run has made a decision that has not been read."""
-        return all(script.log for script in self.scripts)
-
-    def decisions_in(self, states: Observations) -> NDArray[np.int64]:
-        """The oldest unread action of each run, which must have been taken in `states`."""
-        made_in, actions, _ = zip(*(script.log.popleft() for script in self.scripts), strict=True)
-        if not np.array_equal(np.concatenate(made_in)[: self._runs, : self._width], states[:, : self._width]):
-            raise InputError(
-                "a wrapper changes the state of the environment itself, so the runs are not those of the "
-                "route: leave that wrapper out"
-            )
-        return np.concatenate(actions)[: self._runs]
+    memory = stack.holdings().memory
+    return memory is None or memory != twin.holdings().memory

@@ -1,6 +1,7 @@
 """The difference between two policies' costs, which is sharper than either where both met the same demand."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +13,34 @@ from vmi_gym.errors import InputError
 
 @dataclass(frozen=True)
 class Difference:
-    """One policy's cost less another's, with a 95% interval. Below 0, the first is the cheaper."""
+    """One policy's cost less another's.
+
+    Attributes:
+        mean: The difference. Below 0, the first is the cheaper.
+        interval: A 95% interval for it.
+    """
 
     mean: float
     interval: tuple[float, float]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the mean and the interval in plain values."""
+        return {"mean": self.mean, "interval": list(self.interval)}
 
     def __str__(self) -> str:
         return "{:+.6g} (95% in {:+.6g} to {:+.6g})".format(self.mean, *self.interval)
 
 
 def paired_difference(a: Score, b: Score) -> Difference:
-    """The cost of `a` less that of `b`, run by run. It is sharpest if both were simulated with one seed."""
+    """Compare two scores run by run, which is sharpest if both were simulated with one seed.
+
+    Args:
+        a: One score.
+        b: Another of the same problem, with as many runs unless either is exact.
+
+    Returns:
+        The cost of `a` less that of `b`.
+    """
     for field, each in ("a", a), ("b", b):
         if not isinstance(each, Score):
             raise InputError(f"{field} is {checks.shown(each)}: give what score() returns")

@@ -89,7 +89,7 @@ def score(
     Example:
         >>> import gymnasium as gym
         >>> print(f"{score('base-stock', 'default').gap:.1%}")
-        15.7%
+        13.0%
         >>> env = gym.make("vmi_gym:VMIAlloc-v0", information="complete")
         >>> found = score(lambda obs, action_masks: action_masks.sum(axis=1) // 2, env)
         >>> found.method, found.problem.information

@@ -146,6 +146,11 @@ class SingleRegret(RecordRegret, gym.Wrapper, gym.utils.RecordConstructorArgs):
 class BatchRegret(RecordRegret, VectorWrapper):
     """`RecordRegret` around a Gymnasium batch."""
 
+    @property
+    def autoreset_mode(self) -> Any:
+        """TorchRL reads this from the outermost layer."""
+        return self.metadata["autoreset_mode"]
+
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         obs, info = self.env.reset(seed=seed, options=options)
         return obs, _with_regrets(info, np.zeros(self.num_envs))

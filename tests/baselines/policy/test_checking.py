@@ -140,8 +140,10 @@ def test_a_hidden_memory_is_kept_for_each_run():
 def test_a_hidden_memory_that_cannot_be_copied_is_refused():
     policy = RemembersTheLastLevel()
     policy.lock = threading.Lock()
-    with pytest.raises(InputError, match="return that as a state"):
-        check_policy(policy, PROBLEM).episode(3, np.random.default_rng(0))
+    turns = (turn % 2 for turn in range(10**6))
+    for each in policy, lambda obs: np.full(len(obs), next(turns)):
+        with pytest.raises(InputError, match="return that as a state"):
+            check_policy(each, PROBLEM).episode(3, np.random.default_rng(0))
 
 
 def test_a_state_that_cannot_be_handed_back_is_refused():
@@ -218,3 +220,14 @@ def test_a_policy_is_not_moved_between_routes_with_and_without_a_depot():
     plain = Route(route.truck, route.penalty, route.customers)
     with pytest.raises(InputError, match="made for no depot, but the route has a depot"):
         check_policy(baseline("fill-up", plain), Problem(route))
+
+
+def test_a_policy_that_cannot_be_looked_into_is_still_tried():
+    class Opaque:
+        def __getattr__(self, name):
+            raise RuntimeError(name)
+
+    nested = Opaque()
+    for _ in range(5000):
+        nested = [nested]
+    assert check_policy(lambda obs, held=nested: up_to_two(obs), PROBLEM).reason is None

@@ -235,6 +235,18 @@ def test_what_a_wrapper_does_too_rarely_to_be_seen_is_not_called_exact(wrap):
     assert not score(up_to_three, wrap(make()), runs=2, length=2).exact
 
 
+def test_a_log_that_the_copies_share_does_no_harm():
+    log = []
+
+    class Logs(FillTo):
+        def action(self, level):
+            log.append(level)
+            return super().action(level)
+
+    sizes = {"exact": False, "runs": 4, "length": 6, "warm_up": 5}
+    assert score(three, Logs(make()), **sizes).cost == score(up_to_three, make(), **sizes).cost
+
+
 def test_each_run_has_its_own_draws_in_a_wrapper():
     fixed = Route(4, 0, [Customer(4, Poisson(1e-9), 1, 1)])
     found = score(three, Slips(make(route=fixed), 0.5), cycles=1, runs=16)
@@ -278,6 +290,14 @@ class StartsFull(gym.Wrapper):
         return self.env.reset(seed=7, options={"levels": [3, 4]})
 
 
+class SharesItsMemory(gym.ActionWrapper):
+    last = 0
+
+    def action(self, action):
+        SharesItsMemory.last += 1
+        return self.last % 3
+
+
 class ResetsItself(gym.Wrapper):
     def step(self, action):
         return self.env.reset()[0], *self.env.step(action)[1:]
@@ -287,10 +307,12 @@ class ResetsItself(gym.Wrapper):
     ("build", "options", "message"),
     [
         (lambda: EndsOnEmpty(make()), {}, "ends episodes by a rule of its own"),
+        (lambda: SharesItsMemory(make()), {}, "all its copies share"),
         (lambda: ResetsItself(make()), {}, "resets the environment in mid-run"),
         (lambda: StartsFull(make()), {"cycles": 2}, "sets the levels at reset"),
         (lambda: wrappers.TimeAwareObservation(make(max_episode_steps=9)), {}, "give cycles"),
         (lambda: make("VMIAllocFinite-v0", cycles=2), {"discount": 0.9}, "give one of the two"),
+        (lambda: wrappers.NormalizeObservation(make(observation="vector")), {}, "no statistics yet"),
         (lambda: gym.make("VMIAllocHidden-v0"), {}, "no one optimum"),
         (lambda: gym.make("CartPole-v1"), {}, "built on CartPoleEnv"),
         (lambda: gym.vector.SyncVectorEnv([make, partial(make, information="complete")]), {}, "differ"),

@@ -8,7 +8,9 @@ cap and a time limit. Only `release` times the compiling.
 """
 
 import argparse
+import compileall
 import importlib.util
+import itertools
 import multiprocessing
 import os
 import resource
@@ -24,7 +26,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from waiting import COMMAND, FIRST_RELEASE, HERE, Version, release_folder
+from waiting import COMMAND, FIRST_RELEASE, ROOT, Version, release_folder
 
 from vmi_baselines import score, solve, sparse_model
 from vmi_gym import Customer, Depot, NegativeBinomial, Poisson, Route
@@ -65,7 +67,9 @@ def seconds(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
 
 
 def _capped(function: Callable[..., Any], *arguments: Any) -> Any:
-    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
+    allowed, most = resource.getrlimit(resource.RLIMIT_AS)
+    if allowed == resource.RLIM_INFINITY or allowed > MEMORY_CAP:
+        resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, most))
     return function(*arguments)
 
 
@@ -149,9 +153,12 @@ def part_release(release: str) -> None:
     with release_folder(release) as theirs, tempfile.TemporaryDirectory() as caches:
         first: dict[str, list[float]] = {"this version": [], "the release": []}
         units: dict[str, list[float]] = {name: [] for name in first}
+        # As pip does when it installs.
+        for folder, part in itertools.product((ROOT, theirs), ("vmi_gym", "baselines", "scripts")):
+            compileall.compile_dir(folder / part, quiet=1)
         for turn in range(3):
             os.environ["NUMBA_CACHE_DIR"] = str(Path(caches, str(turn)))
-            for name, folder in zip(first, (HERE.parents[1], theirs), strict=True):
+            for name, folder in zip(first, (ROOT, theirs), strict=True):
                 version = Version(folder, TIME_LIMIT)
                 first[name].append(version.run(*COMMAND, "solve", "default", "--json").seconds)
                 units[name].append(version.task("solve", 7, 3).seconds / unit(family(7).states))

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.exact.lanes import LANES, SQUARE, gather, prefetch, read, scatter, transpose, write
+from vmi_baselines.exact.lanes import LANES, SQUARE, copy_row, copy_rows, prefetch
 from vmi_gym.compiled import kernel
 
 # A tile may take a share of the last-level cache.
@@ -93,19 +93,16 @@ def exchange(flat: Any, starts: Any, step: int, block: Any, rows: int, inwards: 
 
     Each lane's first cell is at `starts[tile, lane]`, and its cells lie `step` apart.
     """
-    ahead = (1 + _ROWS_AHEAD // rows) * step
+    ahead, together = (1 + _ROWS_AHEAD // rows) * step, SQUARE if rows >= SQUARE else 1
     for cell in range(block.shape[1]):
         for tile in range(block.shape[0]):
-            for first in range(0, rows, SQUARE):
+            for u in range(0, rows, together):
                 # A tile's cells are too far apart for the processor to foresee the next.
-                prefetch(flat, starts, (tile,), cell * step + ahead + first)
-                if rows >= SQUARE:
+                if u % SQUARE == 0:
+                    prefetch(flat, starts, (tile,), cell * step + ahead + u)
+                if together == 1:
+                    copy_row(flat, starts, (tile,), cell * step + u, block, (tile, cell, u), inwards)
+                else:
                     # The last rows may overlap those before them.
-                    u = min(first, rows - SQUARE)
-                    transpose(flat, starts, (tile,), cell * step + u, block, (tile, cell, u), inwards)
-                    continue
-                for u in range(rows):
-                    if inwards:
-                        write(block, (tile, cell, u), gather(flat, starts, (tile,), cell * step + u))
-                    else:
-                        scatter(flat, starts, (tile,), cell * step + u, read(block, (tile, cell, u)))
+                    first = min(u, rows - SQUARE)
+                    copy_rows(flat, starts, (tile,), cell * step + first, block, (tile, cell, first), inwards)

@@ -19,6 +19,6 @@ from vmi_baselines.exact.lanes.plain import SQUARE as SQUARE
 _form: Any = plain if numba.config.DISABLE_JIT else vector  # type: ignore[attr-defined]
 
 read, write = _form.read, _form.write
-gather, scatter, transpose, prefetch = _form.gather, _form.scatter, _form.transpose, _form.prefetch
+copy_row, copy_rows, prefetch = _form.copy_row, _form.copy_rows, _form.prefetch
 spread, total, extremes = _form.spread, _form.total, _form.extremes
 minimum, if_at_most, if_equal = _form.minimum, _form.if_at_most, _form.if_equal

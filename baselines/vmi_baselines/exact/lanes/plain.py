@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 LANES = 16
-# The floats in a cache line, and the side of the squares that `transpose` turns.
+# The floats in a cache line, and the side of the squares that `copy_rows` turns.
 SQUARE = 8
 
+Floats = NDArray[np.float64]
 Lanes = NDArray[np.float64]
 Index = tuple[int, ...]
 
@@ -22,39 +23,42 @@ def write(array: NDArray[Any], index: Index, value: Lanes | float) -> None:
     array[index] = value
 
 
-def gather(flat: NDArray[np.float64], places: NDArray[np.int64], index: Index, offset: int) -> Lanes:
-    """Each lane from its own place in `flat`: these lanes of `places`, plus `offset`."""
-    return flat[places[index] + offset]
-
-
-def scatter(
-    flat: NDArray[np.float64], places: NDArray[np.int64], index: Index, offset: int, value: Lanes
-) -> None:
-    """The reverse of `gather`. Of lanes that share a place, the first is kept."""
-    for lane in reversed(range(LANES)):
-        flat[places[index][lane] + offset] = value[lane]
-
-
-def transpose(
-    flat: NDArray[np.float64],
+def copy_row(
+    flat: Floats,
     places: NDArray[np.int64],
     index: Index,
     offset: int,
-    block: NDArray[np.float64],
-    first: Index,
+    block: Floats,
+    row: Index,
     inwards: bool,
 ) -> None:
-    """Gather into `block`, or scatter from it, at `SQUARE` offsets in a row. Its rows start at `first`."""
-    for row in range(SQUARE):
-        at = (*first[:-1], first[-1] + row)
+    """Copy into this `row` of `block`, or back. In `flat`, each lane is at its own place, plus `offset`.
+
+    Of lanes that share a place, the first is the one that is copied back.
+    """
+    for lane in reversed(range(LANES)):
         if inwards:
-            write(block, at, gather(flat, places, index, offset + row))
+            block[row][lane] = flat[places[index][lane] + offset]
         else:
-            scatter(flat, places, index, offset + row, read(block, at))
+            flat[places[index][lane] + offset] = block[row][lane]
 
 
-def prefetch(flat: NDArray[np.float64], places: NDArray[np.int64], index: Index, offset: int) -> None:
-    """Start fetching from memory what `gather` would read. It changes nothing, and may point past the end."""
+def copy_rows(
+    flat: Floats,
+    places: NDArray[np.int64],
+    index: Index,
+    offset: int,
+    block: Floats,
+    row: Index,
+    inwards: bool,
+) -> None:
+    """The same for `SQUARE` rows and offsets, from these on."""
+    for more in range(SQUARE):
+        copy_row(flat, places, index, offset + more, block, (*row[:-1], row[-1] + more), inwards)
+
+
+def prefetch(flat: Floats, places: NDArray[np.int64], index: Index, offset: int) -> None:
+    """Start fetching what `copy_row` would read from `flat`. It changes nothing, even past the end."""
 
 
 def spread(number: float) -> Lanes:

@@ -1,6 +1,7 @@
 """The operations on lanes, as vector instructions for LLVM. `plain` says what each of them does."""
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -11,8 +12,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from vmi_baselines.exact.lanes.plain import LANES, SQUARE
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_SIDE = ir.VectorType(ir.DoubleType(), SQUARE)
-_INDEX = ir.IntType(32)
+_INDEX, _PLACE = ir.IntType(32), ir.IntType(64)
 # An intrinsic is called without its first parameter, which a type checker cannot know.
 intrinsic: Any = extending.intrinsic
 
@@ -41,20 +41,25 @@ def _vectors(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
         yield value
 
 
+def _field(context: Any, builder: Any, kind: Any, array: Any, name: str) -> Any:
+    """Unlike Numba's `make_array`, this does not copy the array's header, which is slow to compile away."""
+    return context.data_model_manager[kind].get(builder, array, name)
+
+
 def _pointer(context: Any, builder: Any, kinds: Any, arguments: Any) -> Any:
     """The address of the lanes that the first two arguments, an array and an index, name."""
     array_type, index_type = kinds[:2]
     # Loops over lanes are short and already vectors. Unrolled, they take longer both to compile and to run.
     builder.function.attributes.add("optsize")
-    array = context.make_array(array_type)(context, builder, arguments[0])
+    data, sizes = (_field(context, builder, array_type, arguments[0], name) for name in ("data", "shape"))
     parts = zip(cgutils.unpack_tuple(builder, arguments[1]), index_type, strict=True)
     index = [context.cast(builder, part, kind, types.intp) for part, kind in parts]
-    shape = cgutils.unpack_tuple(builder, array.shape)
+    shape = cgutils.unpack_tuple(builder, sizes)
     offset = index[0]
     for part, size in zip(index[1:], shape[1:-1], strict=True):
         offset = builder.add(builder.mul(offset, size), part)
     vector = ir.VectorType(context.get_data_type(array_type.dtype), LANES)
-    return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [offset])
+    return builder.gep(builder.bitcast(data, vector.as_pointer()), [offset])
 
 
 def _folded(builder: Any, vector: Any, combine: Any) -> Any:
@@ -88,41 +93,41 @@ def write(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, index, value), build
 
 
-def _addresses(context: Any, builder: Any, kinds: Any, arguments: Any) -> list[Any]:
-    """Each lane's address, from the arguments of `gather`."""
-    flat = context.make_array(kinds[0])(context, builder, arguments[0]).data
+def _outside(context: Any, builder: Any, kinds: Any, arguments: Any) -> Callable[[Any], Any]:
+    """A function from a lane to its address in the flat array, from the first arguments of `copy_row`."""
+    flat = _field(context, builder, kinds[0], arguments[0], "data")
     moved = builder.gep(flat, [context.cast(builder, arguments[3], kinds[3], types.intp)])
-    places = _pointer(context, builder, kinds[1:], arguments[1:])
-    places = builder.bitcast(places, ir.IntType(64).as_pointer())
-    return [builder.gep(moved, [builder.load(builder.gep(places, [_INDEX(lane)]))]) for lane in range(LANES)]
+    places = builder.bitcast(_pointer(context, builder, kinds[1:], arguments[1:]), _PLACE.as_pointer())
+    return lambda lane: builder.gep(moved, [builder.load(builder.gep(places, [lane]))])
 
 
-@intrinsic
-def gather(_: Any, flat: Any, places: Any, index: Any, offset: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = _VECTOR(ir.Undefined)
-        for lane, address in enumerate(_addresses(context, builder, signature.args, arguments)):
-            vector = builder.insert_element(vector, builder.load(address), _INDEX(lane))
-        return vector
+def _copier(width: int) -> Any:
+    """The code generator that copies between a flat array and `width` rows of a block, square by square."""
+    piece = ir.VectorType(ir.DoubleType(), width).as_pointer()
 
-    return _LANES(flat, places, index, offset), build
-
-
-@intrinsic
-def scatter(_: Any, flat: Any, places: Any, index: Any, offset: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        addresses = _addresses(context, builder, signature.args, arguments)
-        for lane in reversed(range(LANES)):
-            builder.store(builder.extract_element(arguments[4], _INDEX(lane)), addresses[lane])
+        outside = _outside(context, builder, signature.args, arguments)
+        inside = _pointer(context, builder, signature.args[4:], arguments[4:])
+        inside = builder.bitcast(inside, ir.DoubleType().as_pointer())
+        with builder.if_else(arguments[6]) as branches:
+            for branch, way in zip(branches, (1, -1), strict=True):
+                ends = _INDEX(LANES - width), _INDEX(-1), _INDEX(-width)
+                with branch, cgutils.for_range_slice(builder, *ends, inc=False) as (first, _):
+                    lanes = [outside(builder.add(first, _INDEX(lane))) for lane in range(width)]
+                    rows = [
+                        builder.gep(inside, [builder.add(first, _INDEX(row * LANES))]) for row in range(width)
+                    ]
+                    sides = [[builder.bitcast(each, piece) for each in side] for side in (lanes, rows)]
+                    _copy_turned(builder, *sides[::way])
 
-    return types.void(flat, places, index, offset, value), build
+    return build
 
 
 def _copy_turned(builder: Any, sources: list[Any], targets: list[Any]) -> None:
-    """Copy a square from its rows to its columns. Shuffling eight rows like cards, three times, turns it."""
-    half = SQUARE // 2
+    """Copy a square from its rows to its columns. Shuffling 2ⁿ rows like cards, n times, turns it."""
+    side, half = len(sources), len(sources) // 2
     shuffles = [
-        ir.VectorType(_INDEX, SQUARE)([k + j // 2 + j % 2 * SQUARE for j in range(SQUARE)]) for k in (0, half)
+        ir.VectorType(_INDEX, side)([k + j // 2 + j % 2 * side for j in range(side)]) for k in (0, half)
     ]
     rows = [builder.load(source, align=1) for source in sources]
     for _ in range(half.bit_length()):
@@ -134,27 +139,17 @@ def _copy_turned(builder: Any, sources: list[Any], targets: list[Any]) -> None:
 
 
 @intrinsic
-def transpose(
-    _: Any, flat: Any, places: Any, index: Any, offset: Any, block: Any, first: Any, inwards: Any
+def copy_row(
+    _: Any, flat: Any, places: Any, index: Any, offset: Any, block: Any, row: Any, inwards: Any
 ) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        outside = _addresses(context, builder, signature.args, arguments)
-        inside = builder.bitcast(
-            _pointer(context, builder, signature.args[4:], arguments[4:]), _SIDE.as_pointer()
-        )
-        across = LANES // SQUARE
-        for square in reversed(range(across)):
-            lanes = [
-                builder.bitcast(each, _SIDE.as_pointer()) for each in outside[square * SQUARE :][:SQUARE]
-            ]
-            rows = [builder.gep(inside, [_INDEX(row * across + square)]) for row in range(SQUARE)]
-            with builder.if_else(arguments[6]) as (going_in, going_out):
-                with going_in:
-                    _copy_turned(builder, lanes, rows)
-                with going_out:
-                    _copy_turned(builder, rows, lanes)
+    return types.void(flat, places, index, offset, block, row, inwards), _copier(1)
 
-    return types.void(flat, places, index, offset, block, first, inwards), build
+
+@intrinsic
+def copy_rows(
+    _: Any, flat: Any, places: Any, index: Any, offset: Any, block: Any, row: Any, inwards: Any
+) -> Any:
+    return types.void(flat, places, index, offset, block, row, inwards), _copier(SQUARE)
 
 
 @intrinsic
@@ -162,9 +157,11 @@ def prefetch(_: Any, flat: Any, places: Any, index: Any, offset: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for address in _addresses(context, builder, signature.args, arguments):
+        outside = _outside(context, builder, signature.args, arguments)
+        for lane in range(LANES):
+            address = builder.bitcast(outside(_INDEX(lane)), cgutils.voidptr_t)
             # For reading, into the second level of the cache, and data rather than code.
-            builder.call(hint, [builder.bitcast(address, cgutils.voidptr_t), _INDEX(0), _INDEX(2), _INDEX(1)])
+            builder.call(hint, [address, _INDEX(0), _INDEX(2), _INDEX(1)])
 
     return types.void(flat, places, index, offset), build
 

@@ -24,6 +24,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from waiting import COMMAND, FIRST_RELEASE, ROOT, Version, release_folder
@@ -149,23 +150,27 @@ def part_solve() -> None:
 
 
 def part_release(release: str) -> None:
-    """The two versions take turns, so that both meet the same moods of the machine."""
-    with release_folder(release) as theirs, tempfile.TemporaryDirectory() as caches:
-        first: dict[str, list[float]] = {"this version": [], "the release": []}
-        units: dict[str, list[float]] = {name: [] for name in first}
+    """The two versions take turns, so that a change in the machine's speed meets both."""
+
+    def first_solve(folder: Path) -> float:
+        with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+            return Version(folder, TIME_LIMIT).run(*COMMAND, "solve", "default", "--json").seconds
+
+    def units(folder: Path) -> float:
+        return Version(folder, TIME_LIMIT).task("solve", 7, 3).seconds / unit(family(7).states)
+
+    with release_folder(release) as theirs:
         # As pip does when it installs.
         for folder, part in itertools.product((ROOT, theirs), ("vmi_gym", "baselines", "scripts")):
             compileall.compile_dir(folder / part, quiet=1)
-        for turn in range(3):
-            os.environ["NUMBA_CACHE_DIR"] = str(Path(caches, str(turn)))
-            for name, folder in zip(first, (ROOT, theirs), strict=True):
-                version = Version(folder, TIME_LIMIT)
-                first[name].append(version.run(*COMMAND, "solve", "default", "--json").seconds)
-                units[name].append(version.task("solve", 7, 3).seconds / unit(family(7).states))
-        del os.environ["NUMBA_CACHE_DIR"]
-    for what, figures in (("first solve default, in seconds", first), ("family at N=7, in units", units)):
-        new, old = map(statistics.median, figures.values())
-        print(f"{what}: {new:.1f}, and {old:.1f} in the release: {new / old:.2f} of it")
+        for what, measure, turns in (
+            ("The first solve of default, in seconds", first_solve, 5),
+            ("The family at N=7, best of three, in units", units, 3),
+        ):
+            figures = np.array([[measure(ROOT), measure(theirs)] for _ in range(turns)])
+            new, old = np.median(figures, axis=0)
+            print(f"{what}: {new:.1f}, and {old:.1f} in the release, so {new / old:.2f} of it")
+            print("  each turn:", figures.round(1).tolist(), flush=True)
 
 
 def part_peers() -> None:

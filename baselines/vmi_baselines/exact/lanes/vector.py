@@ -111,14 +111,16 @@ def _copier(width: int) -> Any:
         inside = builder.bitcast(inside, ir.DoubleType().as_pointer())
         with builder.if_else(arguments[6]) as branches:
             for branch, way in zip(branches, (1, -1), strict=True):
-                ends = _INDEX(LANES - width), _INDEX(-1), _INDEX(-width)
-                with branch, cgutils.for_range_slice(builder, *ends, inc=False) as (first, _):
-                    lanes = [outside(builder.add(first, _INDEX(lane))) for lane in range(width)]
-                    rows = [
-                        builder.gep(inside, [builder.add(first, _INDEX(row * LANES))]) for row in range(width)
-                    ]
-                    sides = [[builder.bitcast(each, piece) for each in side] for side in (lanes, rows)]
-                    _copy_turned(builder, *sides[::way])
+                ends = _INDEX(LANES - SQUARE), _INDEX(-1), _INDEX(-SQUARE)
+                with branch, cgutils.for_range_slice(builder, *ends, inc=False) as (start, _):
+                    for first in reversed(range(0, SQUARE, width)):
+                        lanes = [outside(builder.add(start, _INDEX(first + lane))) for lane in range(width)]
+                        rows = [
+                            builder.gep(inside, [builder.add(start, _INDEX(first + row * LANES))])
+                            for row in range(width)
+                        ]
+                        sides = [[builder.bitcast(each, piece) for each in side] for side in (lanes, rows)]
+                        _copy_turned(builder, *sides[::way])
 
     return build
 

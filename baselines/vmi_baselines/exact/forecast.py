@@ -3,7 +3,8 @@
 The walkers meet every possible demand about as often as any other, and some meet runs of very high or very
 low demand, since a rare state takes as much room as a common one. At each stage they give two counts of the
 rows. Chao's estimate of unseen species, from the rows met once and twice, is too low. The product of the
-numbers of values met in each column is too high. The guess is their geometric mean.
+numbers of values met in each column is too high. The guess is their geometric mean, which is
+raised by half, since on the routes tried it was more often too low than too high.
 """
 
 import math
@@ -70,4 +71,4 @@ def _count(keys: Keys, packing: Packing) -> float:
     once, twice = np.count_nonzero(times == 1), np.count_nonzero(times == 2)
     low = len(different) + once * (once - 1) / (2 * (twice + 1))
     high = math.prod(float(len(np.unique(column))) for column in packing.observations(different, 0).T)
-    return math.sqrt(min(low, high) * high)
+    return min(1.5 * math.sqrt(low * high), high)

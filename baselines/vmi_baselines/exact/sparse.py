@@ -28,6 +28,8 @@ from vmi_gym.memory import require_memory
 # Seconds for each of the things that a `Size` counts: to find the chain, asking aside, and to sweep it once.
 _FINDING = Size(moves=9e-8, slots=3e-9, batches=2e-4)
 _SWEEPING, _CALL = Size(moves=3e-9, slots=1.5e-9, terms=1e-9), 3e-4
+# Sweeps get up to twice as slow as the slots pass this number, and fit no cache.
+_CACHED_SLOTS = 5e7
 # A chain that stays under this many seconds is not worth a forecast.
 _SMALL = 0.1
 # Slots are numbered in 32 bits.
@@ -56,7 +58,7 @@ class SparsePass:
         )
         self._sweeps = 2 if problem.cycles else usual_sweeps(problem)
         self._forecast: Size | None = None
-        self._granted = 0.0
+        self._granted, self._announced = 0.0, math.inf
 
     def foreseen_seconds(self) -> float:
         """The seconds in all, by a forecast. Raises `TooManyStates` if those or its memory are too much."""
@@ -111,8 +113,13 @@ class SparsePass:
             spent, seconds = found, self._seconds(size) * (cycles_left or 1)
             # A randomised policy mostly meets many states, so it is judged before any work is done.
             if self._forecast is None and (seconds > _SMALL or is_randomised(self._policy)):
-                budget.expect(_DOING, max(self.foreseen_seconds(), seconds))
+                self._announced = max(self.foreseen_seconds(), seconds)
+                budget.expect(_DOING, self._announced)
             self._require(size, seconds, OVERRUN * self._allowed)
+            # A chain that has outgrown its forecast is likely to grow further.
+            if seconds > self._announced:
+                self._announced = OVERRUN * seconds
+                budget.expect(_DOING, self._announced - spent)
         if self._forecast is None and cycles_left in (None, 1):
             budget.expect(_DOING, _SMALL)
         return chain
@@ -171,4 +178,4 @@ class SparsePass:
 
 
 def _sweep_seconds(size: Size) -> float:
-    return _CALL + float(np.dot(_SWEEPING, size))
+    return _CALL + float(np.dot(_SWEEPING, size)) * (1 + size.slots / (size.slots + _CACHED_SLOTS))

@@ -82,6 +82,15 @@ def test_the_dense_pass_takes_over_where_the_forecast_was_too_low(monkeypatch):
     assert found.cost_bounds is None and found.cost == pytest.approx(expected, rel=1e-8)
 
 
+def test_a_chain_that_outgrows_its_forecast_is_announced_anew(monkeypatch):
+    monkeypatch.setattr(sparse, "forecast", lambda *_: chain.Size())
+    monkeypatch.setattr(sparse, "_FINDING", chain.Size(moves=1e-3))
+    problem, said = Problem(family(12)), []
+    evaluate(baseline("base-stock", problem.route), problem, announce=lambda _, seconds: said.append(seconds))
+    # The chain has about 100,000 moves.
+    assert said[0] < 1 and max(said) > 50
+
+
 @pytest.mark.parametrize(
     ("customers", "options", "seconds"), [(8, {}, 5), (14, {}, None), (5, {"cycles": 100_000}, 60)]
 )

@@ -21,7 +21,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     """
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return np.errstate(all="ignore")(function)
-    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    # No kernel is passed as a value to another, which is all that the C wrapper is compiled for.
+    options: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(**options)(function)
     # Numba raises this where no folder is writable.
     with suppress(RuntimeError):
         compiled._cache = KernelCache(function)

@@ -28,10 +28,10 @@ class _CheckedFolder:
 
 
 class _Storage(CompileResultCacheImpl):
-    _locator_classes = tuple(
+    _locator_classes = [  # noqa: RUF012
         type(locator.__name__, (_CheckedFolder, locator), {})
         for locator in CompileResultCacheImpl._locator_classes
-    )
+    ]
 
 
 class KernelCache(FunctionCache):

@@ -44,6 +44,8 @@ class _MaskInObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs
 class _MasksInBatch(VectorWrapper):
     """What the single wrapper `form` does, for a batch."""
 
+    _masks: np.ndarray
+
     def __init__(self, env: Any, form: type[_MaskInObservation]) -> None:
         super().__init__(env)
         self._form = form

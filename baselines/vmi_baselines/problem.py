@@ -63,11 +63,6 @@ class Problem:
         return -math.expm1(self.decisions * math.log(self.discount or 1.0))
 
     @property
-    def fading(self) -> float:
-        """The earlier name of `restart_chance`."""
-        return self.restart_chance
-
-    @property
     def objective(self) -> str:
         """What the cost is, in words."""
         if self.cycles is not None:

@@ -17,7 +17,6 @@ A finite horizon needs none of that. It is one sweep for each cycle, back from t
 """
 
 import functools
-import importlib
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -179,10 +178,3 @@ def _backward_induction(problem: Problem, cycles: int, report: Progress) -> _Fou
             require_solvable(problem, doing=f"solving over {done:,} cycles of")
         shifts[done] = shifts[done - 1] + earlier[0]
         values.append(earlier - earlier[0])
-
-
-def __getattr__(name: str) -> Any:
-    """`optimum` was here, and is now imported from `vmi_baselines.solver`."""
-    if name == "optimum":
-        return importlib.import_module("vmi_baselines.solver.cache").optimum
-    raise AttributeError(name)

@@ -45,7 +45,11 @@ def public_callables():
         if inspect.isclass(value):
             foreign = [base for base in value.__mro__ if not base.__module__.startswith("vmi_")]
             for name, member in inspect.getmembers(value, callable):
-                if inspect.isroutine(member) and name[0] != "_" and not any(hasattr(base, name) for base in foreign):
+                if (
+                    inspect.isroutine(member)
+                    and name[0] != "_"
+                    and not any(hasattr(base, name) for base in foreign)
+                ):
                     yield pytest.param(member, id=f"{path}.{name}")
 
 

@@ -1,13 +1,22 @@
-"""For the docs site: the options of each command as Markdown, from the definitions that `--help` shows."""
+"""What the docs site takes from the code: each command's options, and the docstrings' examples as code."""
 
 import html
 import inspect
 from collections.abc import Iterator
 from typing import Any
 
+import griffe
 import typer.main
 
 from vmi_cli.main import app
+
+
+class ExampleSections(griffe.Extension):
+    """Google's style allows `Example:`, but the reader of docstrings sets only `Examples:` as code."""
+
+    def on_instance(self, *, obj: Any, **_: Any) -> None:
+        if obj.docstring:
+            obj.docstring.value = obj.docstring.value.replace("\nExample:\n", "\nExamples:\n")
 
 
 def define_env(env: Any) -> None:

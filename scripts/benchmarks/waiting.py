@@ -135,7 +135,7 @@ def part_ten(ours: Version, theirs: Version, _: Any) -> None:
 
 def part_random(ours: Version, theirs: Version, _: Any) -> None:
     for name, customers in ("random", 5), ("random", 6), ("scattered", 7):
-        words = "exact", name, customers, 3
+        words = "exact", name, customers, 2
         compare(f"{name} on the family at N={customers}, exactly", ours.task(*words), theirs.task(*words))
 
 

@@ -133,11 +133,16 @@ def policy_tables(
     for stop, table in enumerate(by_stop):
         reach = tables.reach(route, stop)
         for obs, places, lanes in tables.batches(route, stop, rows[stop], cycles_left):
-            table.reshape(-1, LANES)[places, lanes] = (
-                np.clip(act(obs), offset - reach, offset + reach) - offset
-            )
+            actions = np.asarray(act(obs), np.int64).reshape(len(obs))
+            _store_drops(actions, offset, reach, places, lanes, table.reshape(-1, LANES))
             asked(len(obs))
     return by_stop
+
+
+@kernel
+def _store_drops(actions: Any, offset: int, reach: int, places: Any, lanes: Any, table: Any) -> None:
+    for row in range(len(actions)):
+        table[places[row], lanes[row]] = min(max(actions[row], offset - reach), offset + reach) - offset
 
 
 def _drop_count(policy: Any, route: Route, stop: int) -> int:
@@ -158,13 +163,15 @@ def _chances(
     columns = np.clip(possible_drops(policy, route), -reach, reach) + count - 1 - reach
     table = np.zeros((*tables.table_shapes(route, rows)[stop], count, LANES))
     for obs, places, lanes in tables.batches(route, stop, rows[stop], cycles_left):
-        _store(drop_chances(policy, route, obs), places, columns, lanes, table.reshape(-1, count, LANES))
+        _store_chances(
+            drop_chances(policy, route, obs), places, columns, lanes, table.reshape(-1, count, LANES)
+        )
         asked(len(obs))
     return table
 
 
 @kernel
-def _store(chances: Any, places: Any, columns: Any, lanes: Any, table: Any) -> None:
+def _store_chances(chances: Any, places: Any, columns: Any, lanes: Any, table: Any) -> None:
     for row in range(len(chances)):
         for action in range(len(columns)):
             table[places[row], columns[action], lanes[row]] += chances[row, action]

@@ -168,7 +168,7 @@ class _Checker:
         self.finite = problem.cycles is not None
         self.layout = self.route.layout
         sizes = self.route.truck + 1, self.route.stops, *(storage + 1 for storage in self.route.storages)
-        self.shape = (*sizes, problem.cycles) if self.finite else sizes
+        self.shape = sizes if problem.cycles is None else (*sizes, problem.cycles)
         self.states = math.prod(self.shape)
         self.numbers = np.arange(self.states, dtype=np.min_scalar_type(self.states)).reshape(self.shape)
         self.drops = self.layout.action_drops

@@ -97,9 +97,13 @@ def sparse_model(route: RouteLike, *, information: str = "imperfect") -> SparseM
         actions.append(chosen)
         costs.append(cost)
     start = int(firsts[route.stops]) if route.depot else route.truck * combinations
-    rows = (np.concatenate(each) for each in (states, actions, costs))
     return SparseModel(
-        np.concatenate(by_stop), start + start_place(route), *rows, sparse.vstack(blocks, format="csr")
+        observations=np.concatenate(by_stop),
+        start=start + start_place(route),
+        states=np.concatenate(states),
+        actions=np.concatenate(actions),
+        costs=np.concatenate(costs),
+        transitions=sparse.vstack(blocks, format="csr"),
     )
 
 
@@ -112,7 +116,7 @@ def _decide(route: Route, stop: int, obs: Integers, drops: Integers) -> tuple[ND
         ordered += drops
         load += np.minimum(stock, route.truck)
         stock -= load
-        return depot.order_cost * (drops > 0), obs
+        return np.where(drops > 0, depot.order_cost, 0.0), obs
     costs = level_costs(route)[stop].total[layout.level(obs) + drops]
     load -= drops
     if stop == route.stops - 1:

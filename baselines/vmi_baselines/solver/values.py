@@ -68,11 +68,12 @@ class Values:
         if problem.cycles is not None:
             kinds = kinds + (cycles_left(problem.route, problem.cycles, obs) - 1) * problem.decisions
         if len(obs) and (kinds == kinds[0]).all():
-            return self.q_values_at(*divmod(int(kinds[0]), problem.decisions), obs)
+            later, stop = divmod(int(kinds[0]), problem.decisions)
+            return self.q_values_at(later, stop, obs)
         found = np.empty((len(obs), layout.actions))
         for kind in np.unique(kinds).tolist():
-            rows = np.flatnonzero(kinds == kind)
-            found[rows] = self.q_values_at(*divmod(kind, problem.decisions), obs[rows])
+            (later, stop), rows = divmod(kind, problem.decisions), np.flatnonzero(kinds == kind)
+            found[rows] = self.q_values_at(later, stop, obs[rows])
         return found
 
     def q_values_at(self, later: int, stop: int, obs: Integers) -> Floats:

@@ -12,7 +12,6 @@ from vmi_baselines.exact.evaluation import occupancy
 from vmi_baselines.policies.registry import baseline
 from vmi_baselines.solver.iteration import solve
 from vmi_gym import InputError, Route, TooLargeError
-from vmi_gym.spaces import action_offset
 
 
 def erratic(obs):
@@ -26,7 +25,7 @@ def test_weighted_drops_are_those_of_the_explicit_chain(route):
     feasible = {}
     for place, drop in table.pairs:
         feasible.setdefault(table.states[place], []).append(drop)
-    asked = erratic(np.array(table.states)) - action_offset(route)
+    asked = erratic(np.array(table.states)) - route.layout.action_offset
     drops = {
         s: min(max(a, feasible[s][0]), feasible[s][-1]) for s, a in zip(table.states, asked, strict=True)
     }

@@ -160,7 +160,11 @@ def part_bulky(ours: Version, theirs: Version, _: Any) -> None:
 def part_big(ours: Version, theirs: Version, _: Any) -> None:
     words = ["benchmark", str(HERE / "routes" / "big-units.toml"), "--no-train"]
     commands(
-        ours, theirs, "benchmark --no-train on big-units", words, ["benchmark", "--no-train", "--simulate"]
+        ours,
+        theirs,
+        "benchmark --no-train on big-units",
+        words,
+        ["benchmark", "--no-train", "--simulate", "--baseline", "look-ahead"],
     )
 
 
@@ -176,7 +180,7 @@ def part_engine(ours: Version, theirs: Version, _: Any) -> None:
 
 def part_reach(ours: Version, _: Version, __: Any) -> None:
     cases = [("base-stock", route) for route in (12, 16, 19, "long-12")]
-    for name, route in [*cases, *(("look-ahead", route) for route in (8, 9, 10, 11, "long-12"))]:
+    for name, route in [*cases, *(("look-ahead", route) for route in (9, 10, 11, "long-12"))]:
         timing = ours.task("reach", name, route)
         found = timing.found or {}
         figures = ", ".join(f"{key} {found[key]:.3g}" for key in found if key not in ("seconds", "cpu"))

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
@@ -90,23 +91,23 @@ def eight(source: str) -> Figures:
 
 def reach(name: str, word: str) -> Figures:
     """An exact cost on a large route, without the making of the baseline."""
-    from vmi_baselines.exact.evaluation import evaluate, evaluation_seconds, met_states
+    from vmi_baselines.exact.chain import Chain
+    from vmi_baselines.exact.evaluation import evaluate, evaluation_seconds
     from vmi_baselines.problem import Problem
 
     problem = Problem(route_of(word))
     policy = baseline(name, problem.route)
     score(name, route_of("3"))
     foreseen = evaluation_seconds(policy, problem)
-    if foreseen > 120:
+    if foreseen > 60:
         return {"seconds": 0, "cpu": 0, "not run, with foreseen seconds": foreseen}
-    figures, found = timed(lambda: evaluate(policy, problem))
-    met = sum(len(obs) for obs, _ in met_states(policy, problem))
-    width = np.ptp(found.cost_bounds or np.nan) / found.cost
+    with mock.patch.object(Chain, "visits", autospec=True, side_effect=Chain.visits) as visits:
+        figures, found = timed(lambda: evaluate(policy, problem))
     return figures | {
         "foreseen": foreseen,
         "states": problem.route.states,
-        "met": met,
-        "bounds' width": width,
+        "reached": visits.call_args.args[0].size.asked,
+        "width of the bounds": np.ptp(found.cost_bounds or np.nan) / found.cost,
     }
 
 

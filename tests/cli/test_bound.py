@@ -10,7 +10,7 @@ def test_the_pooled_bound_is_given_and_named(cli):
     assert (found["method"], found["price"], found["notes"]) == ("pooled", pytest.approx(2), [])
     assert found["price_bound"] == pytest.approx(mixed["price_bound"])
     assert 0.98 * mixed["optimal"] < found["bound"] < mixed["optimal"]
-    assert pooled_bound("mixed").to_dict().items() <= found.items()
+    assert pooled_bound("mixed").to_dict() == found
     out = cli("bound", "mixed").out
     assert f"Lower bound on the cost per cycle: {found['bound']:.6g}" in out and "pooled bound" in out
 

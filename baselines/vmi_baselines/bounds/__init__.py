@@ -1,8 +1,8 @@
 """Lower bounds on the optimal cost, for routes that are too large to solve."""
 
-from vmi_baselines.bounds.best import SCORE_SECONDS, best_bound, bound_method, bound_seconds, weak_bound_note
+from vmi_baselines.bounds.best import best_bound, bound_method, bound_seconds, weak_bound_note
 from vmi_baselines.bounds.certificate import Certificate
-from vmi_baselines.bounds.pooled import PooledBound, pooled_bound
+from vmi_baselines.bounds.pooled import SCORE_SECONDS, PooledBound, pooled_bound
 from vmi_baselines.bounds.price import Bound, price_bound
 
 __all__ = [

@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 
 from vmi_baselines.bounds.pooled import (
+    SCORE_SECONDS,
     SECONDS,
     Progress,
     case_size,
@@ -11,12 +12,9 @@ from vmi_baselines.bounds.pooled import (
     pooled_bound,
     pooled_seconds,
 )
-from vmi_baselines.bounds.price import Bound, price_bound
+from vmi_baselines.bounds.price import WEAKNESS, Bound, price_bound
 from vmi_baselines.problem import Problem
 from vmi_gym.errors import TooLargeError
-
-# The estimated seconds that a bound may add to a score.
-SCORE_SECONDS = 10.0
 
 
 def best_bound(
@@ -75,22 +73,18 @@ def weak_bound_note(problem: Problem, seconds: float = SCORE_SECONDS, cases: int
     """
     if bound_method(problem, seconds) != "price":
         return None
-    note = (
-        "The price bound can be 10 to 25% too low on a route like this, so much of a gap to it may be the "
-        "bound's own. It is closer where the truck is ample or there are dozens of customers."
-    )
     if problem.information != "imperfect":
-        return f"{note} The tighter pooled bound holds only for imperfect information."
+        return f"{WEAKNESS} The tighter pooled bound holds only for imperfect information."
     ways = []
-    if size := case_size(problem.route, seconds):
+    # A size that is quick serves `score` too.
+    if size := case_size(problem.route, min(seconds, SCORE_SECONDS)):
         ways.append(f"would fit in {_cases(size, cases)}")
     if longer := bound_seconds(problem, SECONDS):
         ways.append(f"takes `vmi-gym bound` about {math.ceil(longer)} s on the route as it is")
     elif not size and (size := case_size(problem.route, SECONDS)):
-        ways.append(f"would fit `vmi-gym bound` in {_cases(size, cases)}")
-    return (
-        f"{note} The tighter pooled bound {', and '.join(ways) or 'does not fit this route, even in cases'}."
-    )
+        ways.append(f"would fit the minutes of `vmi-gym bound` in {_cases(size, cases)}")
+    fits = ", and ".join(ways) or "does not fit this route, even in cases"
+    return f"{WEAKNESS} The tighter pooled bound {fits}."
 
 
 def _cases(size: int, already: int | None) -> str:

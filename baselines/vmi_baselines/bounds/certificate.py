@@ -24,6 +24,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vmi_baselines.bounds.price import require_full_truck
 from vmi_gym import checks, files
 from vmi_gym.costs import level_costs
 from vmi_gym.errors import InputError, located
@@ -68,7 +69,7 @@ class Certificate:
             A cost per cycle that no policy beats under imperfect information, rounding errors allowed for.
         """
         route = Route.load(route)
-        require_no_depot(route)
+        require_full_truck(route, "the pooled bound")
         storages, room = tuple(len(prices) - 1 for prices in self.level_prices), sum(route.storages)
         if (storages, len(self.values)) != (route.storages, room + 1):
             raise InputError(
@@ -146,12 +147,6 @@ def route_digest(route: Route) -> str:
     return hashlib.sha256(
         json.dumps([route.truck, route.penalty, route.pickups, customers]).encode()
     ).hexdigest()
-
-
-def require_no_depot(route: Route) -> None:
-    route.require_no_depot(
-        "the pooled bound", "it counts on a full truck in every cycle. Solve the route for its optimum"
-    )
 
 
 def useful_truck(route: Route) -> int:

@@ -9,10 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from vmi_baselines.bounds.certificate import Certificate, read_certificate, require_no_depot, route_digest
+from vmi_baselines.bounds.certificate import Certificate, read_certificate, route_digest
 from vmi_baselines.bounds.pooled_model import stop_states, threaded_model
-from vmi_baselines.bounds.pooled_search import STAGES, Search, first_certificate, search_seconds
-from vmi_baselines.bounds.price import Bound, price_bound
+from vmi_baselines.bounds.pooled_search import (
+    STAGES,
+    Search,
+    check_seconds,
+    first_certificate,
+    search_seconds,
+)
+from vmi_baselines.bounds.price import Bound, price_bound, require_full_truck
 from vmi_gym import checks
 from vmi_gym.errors import InputError, TooLargeError
 from vmi_gym.memory import large_number, require_memory
@@ -20,6 +26,8 @@ from vmi_gym.route import Route, RouteLike
 
 # The estimated seconds that a search may take, unless it is given another limit.
 SECONDS = 240.0
+# The estimated seconds that a bound may add to a score.
+SCORE_SECONDS = 10.0
 # The steps in each stage of a full search, and of the shortest that is worth making.
 FULL_STEPS, _FEWEST_STEPS = 100, 15
 # The values of these states take 1 GB.
@@ -36,17 +44,19 @@ class PooledBound(Bound):
     Attributes:
         cost: The bound. It is never below the price bound.
         price: The price bound's price, which the search started from.
+        price_bound: The price bound, which also holds for a truck that sees more.
         certificate: What proves the bound: `certificate.check(route)` gives `cost`, up to rounding.
         stopped: Whether Ctrl-C or the time limit ended the search. The bound is true all the same.
     """
 
     method: ClassVar[str] = "pooled"
+    price_bound: float
     certificate: Certificate
     stopped: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """Return the bound as plain values, without the certificate."""
-        return super().to_dict() | {"stopped": self.stopped}
+        return super().to_dict() | {"price_bound": self.price_bound, "stopped": self.stopped, "notes": []}
 
     def __str__(self) -> str:
         return (
@@ -91,7 +101,7 @@ def pooled_bound(
         (12.0, 12.0)
     """
     route, seconds = Route.load(route), checks.number("seconds", seconds)
-    require_no_depot(route)
+    require_full_truck(route, "the pooled bound")
     if information != "imperfect":
         raise InputError(
             f"information is {checks.shown(information)}, but the pooled bound holds only for 'imperfect', "
@@ -107,7 +117,8 @@ def pooled_bound(
     if kept:
         return kept[0]
     bound = _search(route, steps, deadline, progress or (lambda *_: None))
-    kept += [] if bound.stopped else [bound]
+    if not bound.stopped:
+        kept.append(bound)
     return bound
 
 
@@ -121,8 +132,8 @@ def finished_bound(route: Route, seconds: float, progress: Progress | None = Non
 
 def pooled_seconds(route: Route, seconds: float = SECONDS) -> float:
     """The estimated time of `pooled_bound` with this limit, or infinity if it would refuse the route."""
-    if shipped_certificate(route) and seconds >= search_seconds(route, 0):
-        return search_seconds(route, 0)
+    if shipped_certificate(route) and seconds >= check_seconds(route):
+        return check_seconds(route)
     steps = affordable_steps(route, seconds)
     return search_seconds(route, steps) if steps else math.inf
 
@@ -152,9 +163,8 @@ def case_size(route: Route, seconds: float) -> int | None:
 
 def require_steps(route: Route, seconds: float) -> int:
     """`affordable_steps`, or a refusal that says what would fit."""
-    states, size = stop_states(route), None
-    if not (steps := affordable_steps(route, seconds)):
-        size = case_size(route, seconds)
+    states, steps = stop_states(route), affordable_steps(route, seconds)
+    size = None if steps else case_size(route, min(seconds, SCORE_SECONDS)) or case_size(route, seconds)
     fix = "use the price bound and look-ahead" + (f", or count in cases of {size:,}" if size else "")
     if states.sum() > _MOST_STATES:
         count = large_number(int(states.sum()))
@@ -162,10 +172,9 @@ def require_steps(route: Route, seconds: float) -> int:
             f"the pooled bound has {count} states here, over its limit of {_MOST_STATES:,}: {fix}"
         )
     if not steps:
-        raise TooLargeError(
-            f"the pooled bound would take about {search_seconds(route, _FEWEST_STEPS):,.3g} seconds or more, "
-            f"over the limit of {seconds:g}: {fix}"
-        )
+        least = math.ceil(search_seconds(route, _FEWEST_STEPS))
+        took = f"would take {least:,} seconds or more"
+        raise TooLargeError(f"the pooled bound {took}, over the limit of {seconds:g}: {fix}")
     # The values of all stops, a few arrays of one stop, and the making of one customer's table of chances.
     require_memory(
         int(4 * states.sum() + 32 * states.max() + 40 * max(route.storages) ** 2), "the pooled bound", fix
@@ -195,8 +204,8 @@ def _kept(route: Route, steps: int) -> list[PooledBound]:
 def _checked(route: Route, certificate: Certificate, stopped: bool = False) -> PooledBound:
     cost, by_price = certificate.check(route), price_bound(route)
     if cost < by_price.cost:
-        return PooledBound(by_price.cost, by_price.price, first_certificate(route), stopped)
-    return PooledBound(cost, by_price.price, certificate, stopped)
+        return PooledBound(by_price.cost, by_price.price, by_price.cost, first_certificate(route), stopped)
+    return PooledBound(cost, by_price.price, by_price.cost, certificate, stopped)
 
 
 def _search(route: Route, steps: int, deadline: float, progress: Progress) -> PooledBound:
@@ -212,5 +221,5 @@ def _search(route: Route, steps: int, deadline: float, progress: Progress) -> Po
             search.run(steps, after_step)
         except (KeyboardInterrupt, TimeoutError):
             stopped = True
-        certificate = search.certificate()
+        certificate = search.certificate(hurried=stopped)
     return _checked(route, certificate, stopped)

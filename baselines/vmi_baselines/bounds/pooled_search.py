@@ -11,13 +11,14 @@ to move together, and with the prices themselves as variables, that takes severa
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from vmi_baselines.bounds.certificate import Certificate
 from vmi_baselines.bounds.one_customer import level_values
-from vmi_baselines.bounds.pooled_model import PooledModel, stop_seconds, threaded_model
+from vmi_baselines.bounds.pooled_model import PooledModel, stop_seconds, stop_states, threaded_model
 from vmi_baselines.bounds.price import price_bound
 from vmi_gym.costs import level_costs
 from vmi_gym.route import Route
@@ -33,13 +34,22 @@ _FLAT = 5e-4
 _STEP_SWEEPS, _CHECK_SWEEPS = 2.0, 15
 # The time that a step spends outside the kernels, for each stop, and what two cores gain on the rest.
 _STEP_SECONDS, _SPEED_UP = 1e-4, 1.45
+# A sweep's time for each state and level in plain Python.
+_UNCOMPILED_SECONDS = 5e-6
+
+
+def check_seconds(route: Route) -> float:
+    """The estimated time of checking a certificate."""
+    return float(stop_seconds(route).sum()) * _CHECK_SWEEPS
 
 
 def search_seconds(route: Route, steps: int) -> float:
     """The estimated time on two cores of a search with so many steps a stage, and of its check."""
     sweeps = STAGES * (_OPENING_SWEEPS + steps * _STEP_SWEEPS) + _CLOSING_SWEEPS
-    in_kernels = stop_seconds(route).sum() * (sweeps / _SPEED_UP + _CHECK_SWEEPS)
-    return float(in_kernels + STAGES * steps * route.stops * _STEP_SECONDS)
+    sweep = float(stop_seconds(route).sum()) / _SPEED_UP
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        sweep = float(stop_states(route) @ np.add(route.storages, 1)) * _UNCOMPILED_SECONDS
+    return sweeps * sweep + STAGES * steps * route.stops * _STEP_SECONDS + check_seconds(route)
 
 
 def stage_widths(route: Route) -> list[float]:
@@ -84,10 +94,11 @@ class Search:
         for stage, width in enumerate(stage_widths(self._route)):
             self._climb(width, range(stage * steps, (stage + 1) * steps), after_step)
 
-    def certificate(self) -> Certificate:
+    def certificate(self, hurried: bool = False) -> Certificate:
         """The level prices so far, with their values under hard minima."""
         *prices, values = np.split(self._point, self._ends)
-        return Certificate(prices, self._model.settle(prices, values, 0, _CLOSING_SWEEPS))
+        sweeps = _OPENING_SWEEPS if hurried else _CLOSING_SWEEPS
+        return Certificate(prices, self._model.settle(prices, values, 0, sweeps))
 
     def _climb(self, width: float, steps: range, after_step: Callable[[int], Any]) -> None:
         from scipy import optimize, special

@@ -18,6 +18,11 @@ import numpy as np
 from vmi_gym.costs import level_costs
 from vmi_gym.route import Route, RouteLike
 
+WEAKNESS = (
+    "The price bound can be 10 to 25% too low on such a route, so much of a gap to it may be the bound's "
+    "own. It is closer where the truck is ample or there are dozens of customers."
+)
+
 
 @dataclass(frozen=True)
 class Bound:
@@ -35,7 +40,8 @@ class Bound:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the bound as plain values, with the keys of `vmi-gym bound --json`."""
-        return {"bound": self.cost, "method": self.method, "price": self.price, "stopped": False}
+        found = {"bound": self.cost, "method": self.method, "price": self.price, "price_bound": self.cost}
+        return found | {"stopped": False, "notes": [WEAKNESS]}
 
     def __float__(self) -> float:
         return self.cost
@@ -58,13 +64,17 @@ def price_bound(route: RouteLike) -> Bound:
         cost per cycle at least 10.7051, at a price of 5.48438 a unit
     """
     route = Route.load(route)
-    route.require_no_depot(
-        "the price bound", "it counts on a full truck in every cycle. Solve the route for its optimum"
-    )
+    require_full_truck(route, "the price bound")
     price = _clearing_price(route)
     margin = price - route.penalty
     alone = sum((costs.total + margin * costs.sales).min() for costs in level_costs(route))
     return Bound(max(float(alone - margin * route.truck), 0.0), price)
+
+
+def require_full_truck(route: Route, bound: str) -> None:
+    """Refuse a route with a depot on behalf of a lower bound."""
+    why = "it counts on a full truck in every cycle. Solve the route for its optimum, with `vmi-gym solve`"
+    route.require_no_depot(bound, why)
 
 
 def _clearing_price(route: Route) -> float:

@@ -28,14 +28,13 @@ def command(
     """
     from vmi_baselines import bounds
     from vmi_baselines.bounds.pooled import SECONDS
+    from vmi_baselines.bounds.price import require_full_truck
     from vmi_baselines.problem import Problem
     from vmi_gym import checks
 
     problem = Problem(open_route(route, cases), information)
     limit = SECONDS if seconds is None else checks.number("--seconds", seconds)
-    problem.route.require_no_depot(
-        "the lower bounds", "they count on a full truck in every cycle. Use `vmi-gym solve` for its optimum"
-    )
+    require_full_truck(problem.route, "a lower bound")
     quicker = "a lower --seconds is quicker, and Ctrl-C gives the bound so far"
     announce("Searching for the pooled bound", bounds.bound_seconds(problem, limit), quicker)
     with progress_bar("Searching") as update:
@@ -46,15 +45,17 @@ def command(
             stoppable=True,
         )
     assert bound is not None
-    by_price, warning = bounds.price_bound(problem.route), bounds.weak_bound_note(problem, limit, cases)
     result = bound.to_dict()
+    if warning := bounds.weak_bound_note(problem, limit, cases):
+        result["notes"] = [warning]
     lines = [f"Route: {problem}", Answer(f"Lower bound on the cost per cycle: {bound.cost:.6g}")]
     if bound.method == "pooled":
         early = ", and was stopped early" * result["stopped"]
         lines.append(f"It is the pooled bound, which holds for imperfect information only{early}.")
-        lines.append(f"The price bound, which holds for every kind of information: {by_price.cost:.6g}")
+        lines.append(
+            f"The price bound, which holds for every kind of information: {result['price_bound']:.6g}"
+        )
     else:
         lines.append("It is the price bound, which holds for every kind of information.")
     lines.append(f"Price of a unit of the truck's space: {bound.price:.6g}")
-    notes = [warning] if warning else []
-    report(as_json, result | {"price_bound": by_price.cost, "notes": notes}, *lines, *notes)
+    report(as_json, result, *lines, *result["notes"])

@@ -1,6 +1,5 @@
 """The generators of random numbers that a policy or a wrapper may draw from: Python's, NumPy's, torch's."""
 
-import pickle
 import random
 import sys
 from collections.abc import Iterable, Iterator
@@ -24,10 +23,15 @@ def global_generators() -> list[Any]:
     return found
 
 
-def positions(generators: Iterable[Any]) -> list[bytes]:
-    """Where each generator stands. Any draw changes that."""
-    states = map(_state, generators)
-    return [each.numpy().tobytes() if hasattr(each, "numpy") else pickle.dumps(each) for each in states]
+def positions(generators: Iterable[Any]) -> list[Any]:
+    """Where each generator stands, in a form that can be compared. Any draw changes that."""
+    return [_comparable(_state(generator)) for generator in generators]
+
+
+def _comparable(state: Any) -> Any:
+    if isinstance(state, dict):
+        return [*map(_comparable, state.values())]
+    return np.asarray(state).tobytes() if hasattr(state, "shape") else state
 
 
 def reseed(generators: Iterable[Any], seeds: np.random.Generator) -> None:
@@ -58,4 +62,6 @@ def seeded_globals(seeds: np.random.Generator) -> Iterator[None]:
 def _state(generator: Any) -> Any:
     if isinstance(generator, np.random.Generator):
         return generator.bit_generator.state
+    if isinstance(generator, np.random.RandomState):
+        return generator.get_state(legacy=False)
     return generator.getstate() if isinstance(generator, random.Random) else generator.get_state()

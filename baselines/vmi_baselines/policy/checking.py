@@ -134,7 +134,8 @@ class _Rule(Policy):
         assert checked._view is not None
         self._checked, self._view, self._doing = checked, checked._view, doing
         self._ask = Asker(checked.policy, self.route, self._view.action_space)
-        self._generators = snapshot(checked.policy).generators
+        self._generators = [*snapshot(checked.policy).generators, *global_generators()]
+        self._positions = positions(self._generators)
         self._doubts, self._states, self._batches = not is_stock_model(checked.policy), 0, 0
         self.seconds_per_state = checked.seconds_per_state
 
@@ -149,16 +150,22 @@ class _Rule(Policy):
         )
 
     def answers(self, states: Observations) -> Any:
-        generators = [*self._generators, *global_generators()]
-        standing, question = positions(generators), self._view.question(states, self._ask.masked)
+        question = self._view.question(states, self._ask.masked)
         answers, state = self._ask(question)
-        if standing != positions(generators):
-            self.refuse(SAMPLES)
+        # Someone else may have drawn since the last batch, so a draw counts only if it happens again.
+        if self._has_drawn():
+            self._ask(question)
+            if self._has_drawn():
+                self.refuse(SAMPLES)
         again = self._doubts and (self._states < _ASKED_TWICE or self._batches % _THEN_EVERY == 0)
         if state is not None or (again and differing_rows(answers, self._ask(question)[0])):
             self.refuse(WAVERS)
         self._states, self._batches = self._states + len(states), self._batches + 1
         return answers
+
+    def _has_drawn(self) -> bool:
+        before, self._positions = self._positions, positions(self._generators)
+        return before != self._positions
 
     def carried_out(self, states: Observations, answers: Any) -> NDArray[np.int64]:
         try:

@@ -175,8 +175,8 @@ def measure(
 def _exact_score(
     checked: CheckedPolicy, limit: float | None, progress: Progress | None, announce: Announce | None
 ) -> Score:
-    problem, rule = checked.problem, checked.stationary("an exact score")
     with _seeded(checked, np.random.default_rng(0)):
+        problem, rule = checked.problem, checked.stationary("an exact score")
         parts = evaluate(rule, problem, seconds=limit, progress=progress, announce=announce)
     # A solution's policy carries the bounds on its optimum, which spares solving again if they are tight.
     solved, lower, upper = rule._optimum or (None, 0.0, 0.0)

@@ -231,3 +231,10 @@ def test_a_policy_that_cannot_be_looked_into_is_still_tried():
     for _ in range(5000):
         nested = [nested]
     assert check_policy(lambda obs, held=nested: up_to_two(obs), PROBLEM).reason is None
+
+
+@pytest.mark.parametrize("kind", [np.random.PCG64, np.random.MT19937, np.random.Philox])
+def test_every_kind_of_generator_is_watched(kind):
+    for draws in np.random.Generator(kind(0)), np.random.RandomState(kind(0)):
+        checked = check_policy(lambda obs, draws=draws: up_to_two(obs) + (draws.random() < 0), PROBLEM)
+        assert "random numbers" in checked.reason

@@ -33,7 +33,7 @@ class Reference:
 
 REFERENCES = {
     "plain-ppo": Reference("stock_learners:plain_ppo", ("scarce", "route"), seconds=150, steps=102_400),
-    "recurrent-ppo": Reference("stock_learners:recurrent_ppo", ("hidden",), seconds=120, steps=512_000),
+    "recurrent-ppo": Reference("stock_learners:recurrent_ppo", ("hidden",), seconds=150, steps=384_000),
     "estimate-then-solve": Reference("re_solving:estimate_then_solve", ("scarce", "hidden"), seconds=20),
     "sales-as-demand": Reference("re_solving:sales_as_demand", ("hidden",), seconds=20),
     "optimal-for-mean-2": Reference("re_solving:optimal_for_mean_2", ("hidden",), seconds=5),

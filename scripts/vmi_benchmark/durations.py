@@ -10,8 +10,7 @@ from vmi_baselines.simulation.estimate import simulation_seconds
 from vmi_baselines.solver import solve_seconds
 from vmi_benchmark.references import REFERENCES
 from vmi_benchmark.run import Run
-from vmi_benchmark.trials import scarce
-from vmi_gym import Route
+from vmi_gym import InputError, Route
 
 # Loading, checking and storing, which even a run that is skipped takes.
 _ANY_RUN = 0.1
@@ -42,10 +41,15 @@ def _making_seconds(run: Run) -> float:
         return _CORES * making_seconds(entrant.name, Problem(run.route))
     if entrant.kind == "reference":
         reference = REFERENCES[entrant.name]
-        steps = scarce.STEPS if run.suite.trial == "scarce" else entrant.steps or reference.steps
-        return reference.seconds * (steps / reference.steps if steps and reference.steps else 1)
+        longer = entrant.steps / reference.steps if entrant.steps and reference.steps else 1
+        return reference.seconds[run.suite.trial] * longer
     if entrant.kind == "learner":
-        return (entrant.steps or 3_000_000) * 15e-6
+        from vmi_agents.planning import plan, training_seconds
+
+        try:
+            return training_seconds(plan(run.route, entrant.name, entrant.steps, 0, "imperfect", {}))
+        except InputError:
+            return math.inf
     return 0.0
 
 

@@ -1,7 +1,7 @@
 """Our own methods, which are held to the same rules as a user's and give others a mark to compare with."""
 
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,14 +12,12 @@ class Reference:
 
     Attributes:
         source: Its module in this package, and its function. Learners need torch, so none is imported yet.
-        trials: The trials that it can enter.
-        seconds: Roughly the time of a run on one core, with a learner's default steps.
+        seconds: Each trial that it can enter, with roughly the time that it takes there on one core.
         steps: A learner's default steps, outside `scarce`. A method that does not train has none.
     """
 
     source: str
-    trials: tuple[str, ...]
-    seconds: float
+    seconds: Mapping[str, float]
     steps: int | None = None
 
     @property
@@ -32,9 +30,9 @@ class Reference:
 
 
 REFERENCES = {
-    "plain-ppo": Reference("stock_learners:plain_ppo", ("scarce", "route"), seconds=150, steps=102_400),
-    "recurrent-ppo": Reference("stock_learners:recurrent_ppo", ("hidden",), seconds=150, steps=384_000),
-    "estimate-then-solve": Reference("re_solving:estimate_then_solve", ("scarce", "hidden"), seconds=20),
-    "sales-as-demand": Reference("re_solving:sales_as_demand", ("hidden",), seconds=20),
-    "optimal-for-mean-2": Reference("re_solving:optimal_for_mean_2", ("hidden",), seconds=5),
+    "plain-ppo": Reference("stock_learners:plain_ppo", {"scarce": 30, "route": 150}, steps=102_400),
+    "recurrent-ppo": Reference("stock_learners:recurrent_ppo", {"hidden": 150}, steps=384_000),
+    "estimate-then-solve": Reference("re_solving:estimate_then_solve", {"scarce": 2, "hidden": 25}),
+    "sales-as-demand": Reference("re_solving:sales_as_demand", {"hidden": 25}),
+    "optimal-for-mean-2": Reference("re_solving:optimal_for_mean_2", {"hidden": 0}),
 }

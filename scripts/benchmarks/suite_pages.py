@@ -135,7 +135,7 @@ def overall(suite: Suite, runs: Runs) -> Table:
                 (float(interquartile_mean(np.ravel(seeds))), label, interval, np.mean(seeds), np.max(seeds))
             )
     return ["Policy", "Interquartile mean", "95% interval", "Mean", "Worst run"], (
-        [label, gap_text(iqm), " to ".join(map(gap_text, interval)), gap_text(mean), gap_text(worst)]
+        [label, gap_text(iqm), " to ".join(map(gap_text, interval)), gap_text(float(mean)), gap_text(worst)]
         for iqm, label, interval, mean, worst in sorted(rows)
     )
 

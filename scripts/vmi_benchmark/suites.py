@@ -111,8 +111,9 @@ def open_suite(
 ) -> tuple[Suite, dict[str, Route]]:
     """The suite of this name, or one made of these routes, and its routes by name."""
     sources = _sources(given)
-    if list(sources.values()) in ([name] for name in SUITES) and not isinstance(given, Mapping):
-        suite = SUITES[next(iter(sources))]
+    first, *others = sources.values()
+    if isinstance(first, str) and first in SUITES and not others and not isinstance(given, Mapping):
+        suite = SUITES[first]
         if cases not in (None, 1):
             raise InputError(
                 f"cases is {cases}, but the routes of {suite.name} are fixed: name routes instead"

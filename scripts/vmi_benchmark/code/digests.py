@@ -32,7 +32,7 @@ def locations(name: str) -> list[Path]:
 
 def source_files(name: str) -> dict[str, Path]:
     """A module's file or a package's files, by their paths within it. Ours include routes and weights."""
-    files = {}
+    files: dict[str, Path] = {}
     for place in locations(name):
         for file in place.rglob("*" if name in PROJECT else "*.py") if place.is_dir() else [place]:
             within = file.relative_to(place.parent)

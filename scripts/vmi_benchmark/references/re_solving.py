@@ -42,7 +42,7 @@ def optimal_for_mean_2(env: Any, seed: int, known: KnownRoute) -> Policy:
 
 
 for _method in (estimate_then_solve, sales_as_demand, optimal_for_mean_2):
-    _method.model_based = True  # type: ignore[attr-defined]
+    vars(_method)["model_based"] = True
 
 
 class _Planner:

@@ -55,8 +55,10 @@ class ScarceEnv(gym.Env[Observation, Any]):
     and cannot be copied. An episode is truncated after 100 cycles, but `reset` changes nothing: the next
     episode goes on from the same state.
 
-    Attributes:
-        layout: What the columns of an observation, and an action, mean.
+    Args:
+        layout: What the columns of an observation, and an action, mean. It is kept as an attribute.
+        look: Returns the present observation and the steps that are left.
+        step: Takes a step, and counts it.
     """
 
     def __init__(

@@ -52,7 +52,8 @@ def weight_count(run: Run) -> int:
 
 def training_seconds(run: Run) -> float:
     """Return roughly how long one core takes over `run`, without its curve."""
-    return run.steps * run.learner.seconds_per_step * max(1.0, (1 + weight_count(run) / _USUAL_WEIGHTS) / 2)
+    size = max(1.0, (1 + weight_count(run) / _USUAL_WEIGHTS) / 2)
+    return run.steps * run.learner.seconds_per_step(run.route, run.settings) * size
 
 
 def _training_bytes(run: Run) -> int:

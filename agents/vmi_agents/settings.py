@@ -61,10 +61,11 @@ def settings_for(route: Route, algo: str, own: Mapping[str, Any]) -> dict[str, A
     with located(f"the settings of {algo}"):
         checks.keys(own, (), list(defaults))
         settings = defaults | {name: _CHECKS[name](name, value) for name, value in own.items()}
-        if settings["n_envs"] % settings.get("twins", 1):
-            n_envs, twins = settings["n_envs"], settings["twins"]
+        n_envs, twins = settings["n_envs"], settings.get("twins", 1)
+        settings["n_envs"] = math.ceil(n_envs / twins) * twins
+        if "n_envs" in own and settings["n_envs"] != n_envs:
             raise InputError(
                 f"n_envs is {n_envs}, which is not a multiple of twins ({twins}): "
-                f"give {math.ceil(n_envs / twins) * twins}, or change twins"
+                f"give {settings['n_envs']}, or change twins"
             )
     return settings

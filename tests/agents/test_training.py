@@ -252,6 +252,10 @@ def test_bad_arguments_are_refused(arguments, message):
         train(**{"route": MIXED} | arguments)
 
 
+def test_the_default_copies_are_rounded_to_whole_groups_of_twins():
+    assert train("long-70", steps=100, twins=5).settings["n_envs"] == 285
+
+
 def test_settings_that_do_not_fit_in_memory_are_refused():
     with pytest.raises(TooLargeError, match="training ppo needs"):
         train(MIXED, steps=10**10, n_envs=100_000, n_steps=100_000)

@@ -30,6 +30,10 @@ def _default_settings(route: Route) -> Settings:
     }
 
 
+def _seconds_per_step(route: Route, settings: Settings) -> float:
+    return 8e-6 + (4e-4 + 3e-3 / settings["n_steps"]) / settings["n_envs"]
+
+
 A2C_LEARNER = Learner(
-    "a2c", _learn, _default_settings, partial(steps_by_length, 750_000), seconds_per_step=1.3e-5, masked=False
+    "a2c", _learn, _default_settings, partial(steps_by_length, 750_000), _seconds_per_step, masked=False
 )

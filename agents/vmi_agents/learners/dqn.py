@@ -42,6 +42,11 @@ def _default_settings(route: Route) -> Settings:
     }
 
 
+def _seconds_per_step(route: Route, settings: Settings) -> float:
+    updating = settings["gradient_steps"] * (1.5e-3 + 3e-6 * settings["batch_size"])
+    return 5e-6 + (4e-4 + updating) / settings["n_envs"]
+
+
 DQN_LEARNER = Learner(
-    "dqn", _learn, _default_settings, partial(steps_by_length, 250_000), seconds_per_step=3e-5, masked=False
+    "dqn", _learn, _default_settings, partial(steps_by_length, 250_000), _seconds_per_step, masked=False
 )

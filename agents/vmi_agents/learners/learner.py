@@ -29,7 +29,8 @@ class Learner:
         learn: Carries out a run, and returns the policy.
         default_settings: Every setting that it has, with the default for a route.
         default_steps: The steps that it takes on a route unless told otherwise.
-        seconds_per_step: Roughly what a step costs one core, with the default settings on a small route.
+        seconds_per_step: Roughly what a step costs one core, on a route and with settings, if the network
+            is of the default size.
         masked: Whether it is told which choices are feasible. If not, its choice is clipped.
         model_based: Whether it is given the route's costs and demand distributions, and not only samples.
         information: The kinds of information that it can learn under.
@@ -41,7 +42,7 @@ class Learner:
     learn: Callable[["Run", "Monitor"], NetworkPolicy]
     default_settings: Callable[[Route], Settings]
     default_steps: Callable[[Route], int]
-    seconds_per_step: float
+    seconds_per_step: Callable[[Route, Settings], float]
     masked: bool
     model_based: bool = False
     information: tuple[str, ...] = INFORMATION

@@ -140,6 +140,10 @@ def _default_steps(route: Route) -> int:
     return 2_000_000 if route.stops <= 20 else 3_000_000
 
 
+def _seconds_per_step(route: Route, settings: Settings) -> float:
+    return 3e-6 + 3e-4 / settings["n_envs"] + settings["n_epochs"] * (3e-6 + 1.5e-3 / settings["batch_size"])
+
+
 PPO_LEARNER = Learner(
-    "ppo", _learn, _default_settings, _default_steps, seconds_per_step=1.3e-5, masked=True, features=_features
+    "ppo", _learn, _default_settings, _default_steps, _seconds_per_step, masked=True, features=_features
 )

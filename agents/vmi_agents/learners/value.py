@@ -142,6 +142,13 @@ def _cycles_to_bridge(depot: Depot) -> int:
     return min(max(depot.lead_time + 1, 2), 4)
 
 
+def _seconds_per_step(route: Route, settings: Settings) -> float:
+    """The expectation has a term for each level that demand can leave."""
+    terms = 1 + float(np.minimum(1.5 * route.mean_demands, route.storages).mean())
+    copies = settings["n_envs"]
+    return 3e-6 + 2.2e-6 * terms + 1e-3 / copies + 1.2e-3 / min(settings["batch_size"], copies)
+
+
 def _bytes_per_copy(route: Route) -> int:
     """Every state that can follow each fitted choice."""
     return len(_CHOICE_WEIGHTS) * Choices(route).levels * 8 * (route.layout.width + 10)
@@ -152,7 +159,7 @@ VALUE_LEARNER = Learner(
     _learn,
     _default_settings,
     _default_steps,
-    seconds_per_step=2e-5,
+    _seconds_per_step,
     masked=True,
     model_based=True,
     information=("imperfect",),

@@ -1,24 +1,26 @@
-"""Train with the default settings, and print each exact gap with the CPU time that it took.
+"""Train with the default settings on random routes that had no part in tuning them.
 
-python scripts/benchmarks/training.py seeds    ppo on `default` for 2,000,000 steps, three seeds
-python scripts/benchmarks/training.py random   ppo and value on five random routes, none used in tuning
-python scripts/benchmarks/training.py long     ppo and value on 70 customers, simulated
+python scripts/benchmarks/training.py short   five routes of four customers
+python scripts/benchmarks/training.py depot   three routes with a depot, with lead times 0 to 2
+
+Each line has an exact gap, and the processor time that training took.
 """
 
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from vmi_agents import train
 from vmi_baselines import score
-from vmi_gym import Customer, Poisson, Route
+from vmi_gym import Customer, Depot, Poisson, Route
 
 ROUTE_SEED = 2026
 
 
-def random_route(generator: np.random.Generator) -> Route:
-    """Four unlike customers. Rounding the truck may move the capacity ratio out of range: draw again then."""
+def random_route(generator: np.random.Generator, stops: int) -> Route:
+    """Unlike customers. Rounding the truck may move the capacity ratio out of range: draw again then."""
     while True:
         customers = [
             Customer(
@@ -27,7 +29,7 @@ def random_route(generator: np.random.Generator) -> Route:
                 holding=generator.uniform(0.2, 2),
                 shortage=generator.uniform(2, 9),
             )
-            for _ in range(4)
+            for _ in range(stops)
         ]
         truck = round(generator.uniform(0.8, 1.3) * sum(customer.demand.mean for customer in customers))
         route = Route(truck, generator.uniform(0.5, 4), customers)
@@ -35,38 +37,39 @@ def random_route(generator: np.random.Generator) -> Route:
             return route
 
 
-def measure(name: str, route: Route, algo: str, steps: int | None = None, seed: int = 0) -> None:
-    started = time.process_time()
-    agent = train(route, algo, steps, seed, curve_points=0)
-    cpu = time.process_time() - started
-    found = score(agent, route)
-    print(
-        f"{name:<10} {algo:<6} seed {seed}  {agent.steps:>9,} steps  "
-        f"gap {found.gap:.3%}{'' if found.exact else ' to the bound'}  "
-        f"{agent.seconds:.0f} s ({cpu:.0f} s of CPU)",
-        flush=True,
+def with_random_depot(route: Route, generator: np.random.Generator, lead_time: int) -> Route:
+    """A truck half as large again, and a depot with an order cost and room for five cycles' mean demand."""
+    demand = route.mean_demands.sum()
+    depot = Depot(
+        storage=round(5 * demand),
+        holding=generator.uniform(0.05, 0.3),
+        lead_time=lead_time,
+        max_order=round(3 * demand),
+        order_cost=generator.uniform(0, 10),
     )
+    return replace(route, truck=round(1.5 * route.truck), penalty=generator.uniform(0, 0.5), depot=depot)
+
+
+def measure(route: Route) -> None:
+    print(f"{route}: base-stock's gap is {score('base-stock', route).gap:.2%}", flush=True)
+    for algo in ("ppo", "value"):
+        started = time.process_time()
+        agent = train(route, algo, curve_points=0)
+        seconds = time.process_time() - started
+        print(f"  {algo:<6} gap {score(agent, route, exact=True).gap:.3%}, {seconds:.0f} s", flush=True)
 
 
 def main(parts: list[str]) -> None:
-    if not parts or set(parts) - {"seeds", "random", "long"}:
+    if not parts or set(parts) - {"short", "depot"}:
         sys.exit(__doc__)
-    if "seeds" in parts:
-        for seed in range(3):
-            measure("default", Route.load("default"), "ppo", 2_000_000, seed)
-    if "random" in parts:
+    if "short" in parts:
         generator = np.random.default_rng(ROUTE_SEED)
-        for number in range(1, 6):
-            route = random_route(generator)
-            print(f"random {number}: {route}; base-stock's gap {score('base-stock', route).gap:.2%}")
-            for algo in ("ppo", "value"):
-                measure(f"random {number}", route, algo)
-    if "long" in parts:
-        route = Route.uniform(70, truck=140, storage=6, mean=2, holding=1, shortage=4, penalty=4)
-        for name in ("base-stock", "look-ahead"):
-            print(f"70 stops   {name}  gap {score(name, route).gap:.3%} to the bound", flush=True)
-        for algo in ("ppo", "value"):
-            measure("70 stops", route, algo)
+        for _ in range(5):
+            measure(random_route(generator, 4))
+    if "depot" in parts:
+        generator = np.random.default_rng(ROUTE_SEED + 1)
+        for lead_time in range(3):
+            measure(with_random_depot(random_route(generator, 2), generator, lead_time))
 
 
 if __name__ == "__main__":

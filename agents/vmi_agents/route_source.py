@@ -65,12 +65,16 @@ def is_same_route(saved: Route, saved_source: str | None, route: Route, source: 
 
 def _is_alike(one: Route, other: Route) -> bool:
     """Whether the routes share most of their customers' names, or of their figures if they have no names."""
-    names = [Counter(each.name for each in route.customers if each.name) for route in (one, other)]
-    first, second = names if all(names) else (_figures(one), _figures(other))
+    named = all(any(each.name for each in route.customers) for route in (one, other))
+    first, second = (_names(route) if named else _figures(route) for route in (one, other))
     return (first & second).total() > max(first.total(), second.total()) / 2
 
 
-def _figures(route: Route) -> Counter[tuple[str, Any]]:
+def _names(route: Route) -> Counter[Any]:
+    return Counter(each.name for each in route.customers if each.name)
+
+
+def _figures(route: Route) -> Counter[Any]:
     fields = "storage", "demand", "holding", "shortage"
     figures = Counter((name, getattr(each, name)) for each in route.customers for name in fields)
     return figures + Counter((name, getattr(route, name)) for name in ("truck", "penalty"))

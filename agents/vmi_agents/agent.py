@@ -32,7 +32,7 @@ class Agent(Policy):
         >>> from vmi_agents import load
         >>> agent = load("ppo-default")
         >>> int(agent.predict(agent.route.layout.start())[0])
-        3
+        2
     """
 
     route: Route

@@ -85,6 +85,9 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
         obs, rewards, masks, flags = outcome = self._dynamics.new_outcome()
         return self._dynamics.bound_step(self._action, outcome), obs[0], rewards, masks[0], flags[:, 0]
 
+    def _unbind(self) -> None:
+        vars(self).pop("_bound_step", None)
+
     def __getstate__(self) -> dict[str, Any]:
         # A copy must bind the step to its own arrays.
         return {name: value for name, value in self.__dict__.items() if name != "_bound_step"}

@@ -31,6 +31,9 @@ class EnvBase(KeepsRouteSpec):
         self.render_mode = render_mode
         self._renderer = Renderer(dynamics.route, render_mode)
 
+    def _unbind(self) -> None:
+        """Forget what was bound to the dynamics. Whoever replaces them, or their methods, must call this."""
+
     def _shown(self, states: NDArray[np.int64]) -> NDArray[Any]:
         """`states`, which must be a fresh array, in the form that `observation` asks for."""
         return states if self.observation == "discrete" else self.layout.to_vector(states, self.cycles)

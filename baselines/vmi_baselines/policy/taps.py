@@ -49,7 +49,7 @@ def tapped(base: Any) -> Tap:
     dynamics = base._dynamics
     if not isinstance(dynamics, Tap):
         dynamics.__class__, dynamics.logs = Tap, []
-        vars(base).pop("_advance", None)
+        base._unbind()
     return dynamics
 
 
@@ -73,7 +73,7 @@ class Script(Tap):
         self.place(route.layout.start(problem.cycles))
         base.route = route
         base._open(self, base.observation, strict=False, render_mode=None)
-        vars(base).pop("_advance", None)
+        base._unbind()
 
     @property
     def finished(self) -> bool:

@@ -172,3 +172,13 @@ def test_regret_is_ten_times_sharper_than_the_mean_reward():
     assert by_regret.run_costs.mean() == pytest.approx(by_regret.cost)
     assert by_regret.gap == pytest.approx(by_regret.cost / solve("default").cost - 1, abs=1e-6)
     assert (by_regret.exact, by_regret.bound, by_regret.gap_is_upper_limit) == (False, None, False)
+
+
+def test_an_environment_that_has_already_stepped_can_be_wrapped():
+    env = gym.make("VMIAlloc-v0", route="mixed")
+    env.reset(seed=0)
+    obs = env.step(0)[0]
+    env = RecordRegret(env)
+    values = env.solution.q_values(obs)
+    assert env.step(0)[-1]["regret"] == pytest.approx(values[0] - values.min())
+    assert values[0] > values.min()

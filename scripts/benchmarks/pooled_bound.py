@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def timing() -> None:
 
 def short() -> None:
     """Against the optimum. Targets: the bound within 0.7%, or 1.7% on the last two; `pooled`'s mean 0.15%."""
-    gaps = []
+    gaps: list[Any] = []
     for name in SHORT:
         pooled, look_ahead = score("pooled", name), score("look-ahead", name)
         assert pooled.optimum is not None

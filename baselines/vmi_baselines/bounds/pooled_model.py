@@ -78,7 +78,7 @@ class PooledModel:
 
     def sweep(self, level_prices: Sequence[Floats], values: Floats, width: float) -> Floats:
         """Carry V(A) back over a cycle, and return TV − V. A `width` of 0 makes the minima hard."""
-        route, softness = self._route, np.float32([width, 0.25 / width if width else 0])
+        route, bend = self._route, 0.25 / width if width else 0
         self._stops = [
             Stop(
                 np.arange(len(costs)),
@@ -88,7 +88,8 @@ class PooledModel:
                 self._empty,
                 self._loads,
                 int(route.pickups),
-                *softness,
+                np.float32(width),
+                np.float32(bend),
             )
             for costs, prices, leftovers in zip(self._costs, level_prices, self._leftovers, strict=True)
         ]

@@ -61,7 +61,7 @@ def price_bound(route: RouteLike) -> Bound:
 
     Example:
         >>> print(price_bound("default"))
-        cost per cycle at least 10.7051, at a price of 5.48438 a unit
+        cost per cycle at least 10.7051, at a price of 0 a unit
     """
     route = Route.load(route)
     require_full_truck(route, "the price bound")

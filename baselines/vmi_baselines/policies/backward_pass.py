@@ -131,7 +131,7 @@ class BackwardPass(DropRule):
     def drop_costs(self, obs: Observations) -> Floats:
         """Return the cost of each drop from 0 to as much as fits, up to a constant, at the checked `obs`."""
         layout = self.route.layout
-        stop, drops = int(layout.stop(obs)), np.arange(layout.drop_range(obs)[1] + 1)
+        stop, drops = int(layout.stop(obs)), np.arange(int(layout.drop_range(obs)[1]) + 1)
         worths = load_worths(self._shelves, stop, layout.levels(obs).copy(), new_scratch(self._shelves))
         forgone = worths[np.minimum(layout.load(obs) - drops[1:], len(worths) - 1)]
         return self._net[stop][layout.level(obs) + drops] + np.cumsum([0.0, *forgone])

@@ -31,7 +31,7 @@ class Shelves(NamedTuple):
 
 
 # A piece of a kernel that allocates nothing, and so need not count references. That took half a pass's time.
-_piece: Any = numba.njit(_nrt=False, error_model="numpy", forceinline=True)
+_piece = numba.njit(_nrt=False, error_model="numpy", forceinline=True)  # type: ignore[call-overload]
 
 
 def new_scratch(shelves: Shelves) -> tuple[Any, Any, Any]:

@@ -86,7 +86,9 @@ def baseline(
     if name == "optimal":
         return optimum(problem).policy
     rule = _rule(name, problem)
-    options = {"look-ahead": {"price": price}, "random": {"seed": seed}}.get(name, {})
+    options: dict[str, Any] = {"price": price} if name == "look-ahead" else {}
+    if name == "random":
+        options["seed"] = seed
     if problem.route.depot:
         return with_orders(problem, rule.kind, **options)
     return rule.kind(problem.route, **options)

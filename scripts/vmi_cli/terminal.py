@@ -93,10 +93,10 @@ def announce(doing: str, seconds: float, quicker: str | None = None) -> None:
 
     Args:
         doing: The work, as in "Solving 784 million states".
-        seconds: Its estimated time.
+        seconds: Its estimated time. Infinity stands for work that will be refused, and is not announced.
         quicker: The rest of a sentence, as in "--simulate is quicker".
     """
-    if seconds > NOTICEABLE_SECONDS:
+    if NOTICEABLE_SECONDS < seconds < math.inf:
         note(
             f"{doing} will take about {duration(seconds)}" + (f"; {quicker.rstrip('.')}." if quicker else ".")
         )
@@ -104,8 +104,6 @@ def announce(doing: str, seconds: float, quicker: str | None = None) -> None:
 
 def duration(seconds: float) -> str:
     """An estimate in words, no more precise than an estimate is."""
-    if not math.isfinite(seconds):
-        return "forever"
     for unit, size, least in (("days", 86_400, 2), ("hours", 3600, 1.5), ("minutes", 60, 1.5)):
         if seconds >= least * size:
             return f"{_roughly(seconds / size):,} {unit}"

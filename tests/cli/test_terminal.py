@@ -72,7 +72,14 @@ def test_an_answer_that_would_scroll_away_is_said_again(capsys, rows, times):
 
 @pytest.mark.parametrize(
     ("seconds", "words"),
-    [(9, None), (23, "25 seconds"), (170, "3 minutes"), (7000, "2 hours"), (1e6, "10 days")],
+    [
+        (9, None),
+        (float("inf"), None),
+        (23, "25 seconds"),
+        (170, "3 minutes"),
+        (7000, "2 hours"),
+        (1e6, "10 days"),
+    ],
 )
 def test_only_long_work_is_announced(capsys, seconds, words):
     announce("Solving", seconds, "--cases 2 is quicker")

@@ -1,6 +1,7 @@
 """The picture of a state: the truck on its road, above a bar for each customer's level."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import PolyCollection
@@ -10,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from vmi_gym.render.depot_bar import DepotBar
+from vmi_gym.render.fonts import families_with
 from vmi_gym.render.style import CARGO, HALO, HERE, OTHER, ROOM
 from vmi_gym.route import Route
 
@@ -72,13 +74,14 @@ class Scene:
             )
             for stop in named
         ]
+        plain: Any = {"parse_math": False, "family": families_with("".join(route.names[: len(named)]))}
         if route.stops <= _MOST_UPRIGHT:
             width = (52 if route.depot else 66) // route.stops
             names = [textwrap.fill(name, width, max_lines=3, placeholder="…") for name in route.names]
-            shelves.set_xticks(named, names, parse_math=False, size=9)
+            shelves.set_xticks(named, names, size=9, **plain)
         elif named:
             names = [name if len(name) <= 17 else f"{name[:8]}…{name[-8:]}" for name in route.names]
-            shelves.set_xticks(named, names, parse_math=False, size=8, rotation=40, ha="right")
+            shelves.set_xticks(named, names, size=8, rotation=40, ha="right", **plain)
         else:
             shelves.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
             shelves.set_xlabel("Stop")

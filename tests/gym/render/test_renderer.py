@@ -1,8 +1,9 @@
 import pickle
+import warnings
 
 import gymnasium as gym
 import pytest
-from matplotlib import pyplot
+from matplotlib import font_manager, pyplot
 from matplotlib.figure import Figure
 
 from vmi_gym import Customer, Poisson, Route
@@ -85,3 +86,14 @@ def test_the_depot_shows_its_stock_and_orders():
     scene = Scene(Figure(), route)
     scene.show(state, "")
     assert {"6/24", "7 due in 2"} <= {text.get_text() for axes in scene.figure.axes for text in axes.texts}
+
+
+def test_a_name_gets_a_font_that_can_draw_it(monkeypatch):
+    # Matplotlib ships this font, which has a letter that its usual one lacks.
+    spare = font_manager.findfont("STIXGeneral")
+    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: [spare])
+    route = Route(3, 1, [Customer(3, Poisson(1), 1, 4, name="\N{MATHEMATICAL FRAKTUR CAPITAL A}")])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "Glyph")
+        (label,) = Scene(Figure(), route).figure.axes[1].get_xticklabels()
+    assert label.get_fontfamily()[-1] == "STIXGeneral"

@@ -19,6 +19,13 @@ def families_for(characters: Collection[str]) -> list[str]:
     return families
 
 
+def families_with(text: str) -> list[str]:
+    """The usual font families, followed by any others that `text` needs."""
+    usual = font_manager.FontProperties()
+    lacking = set(text) - _drawn_by(font_manager.findfont(usual), text)
+    return [*usual.get_family(), *(families_for(lacking) if lacking else [])]
+
+
 def _drawn_by(path: str, characters: Collection[str]) -> set[str]:
     with suppress(OSError, RuntimeError):
         font = FT2Font(path)

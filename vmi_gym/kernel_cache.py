@@ -28,7 +28,7 @@ class _CheckedFolder:
 
 
 class _Storage(CompileResultCacheImpl):
-    _locator_classes = [  # noqa: RUF012
+    _locator_classes: Any = [  # noqa: RUF012
         type(locator.__name__, (_CheckedFolder, locator), {})
         for locator in CompileResultCacheImpl._locator_classes
     ]

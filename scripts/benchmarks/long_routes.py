@@ -83,7 +83,7 @@ def short() -> None:
 def depot() -> None:
     """Exact gaps with a depot. Target: look-ahead within 0.6% on the first three."""
     for route in "depot", "depot-batch", "depot-slow", "lost-sales":
-        for name in applicable_baselines(Problem(route))[1:]:
+        for name in applicable_baselines(Problem(Route.load(route)))[1:]:
             with timed(f"{name} on {route}, tuned"):
                 policy = baseline(name, route)
             print(f"  {score(policy, route).gap:.2%}: {policy}")

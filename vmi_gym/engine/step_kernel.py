@@ -34,28 +34,28 @@ NEVER = 2**62
 # Rows of `flags`.
 TERMINATED, TRUNCATED, CLIPPED = range(3)
 
-# Few enough that a group's rows stay in the processor's cache from one phase to the next.
-_LONGEST_GROUP = 256
+# Few enough that a group's rows stay in the second-level cache from one phase to the next.
+_LONGEST_GROUP = 2048
 _at = np.uint64
 
 
 @kernel
 def _group_end(state: Any, steps: Any, idle: Any, first: int) -> int:
-    end = min(len(state), first + _LONGEST_GROUP)
-    # Halving until all are alike is quicker than stopping at the first that is not: nearly always, all are.
-    while end > first + 1:
-        rows, taken, waiting, unlike = state[first:end], steps[first:end], idle[first:end], 0
-        if rows[1, STOP] != rows[0, STOP] or taken[1] != taken[0]:
-            return first + 1
-        for k in range(len(rows)):
-            unlike |= rows[k, STOP] ^ rows[0, STOP]
-        for k in range(len(rows)):
-            unlike |= taken[k] ^ taken[0]
-        for k in range(len(waiting)):
-            unlike |= waiting[k] != waiting[0]
-        if not unlike:
+    end, limit = first + 1, min(len(state), first + _LONGEST_GROUP)
+    stop, taken = state[first, STOP], steps[first]
+    # The group doubles for as long as all its new rows are alike. These loops have no branch, so are quick.
+    while end < limit:
+        rows, unlike = range(_at(end), _at(min(2 * end - first, limit))), 0
+        for k in rows:
+            unlike |= state[k, STOP] ^ stop
+        for k in rows:
+            unlike |= steps[k] ^ taken
+        if len(idle):
+            for k in rows:
+                unlike |= idle[k] != idle[first]
+        if unlike:
             break
-        end = (first + end) // 2
+        end = min(2 * end - first, limit)
     return end
 
 

@@ -180,7 +180,7 @@ def part_engine(ours: Version, theirs: Version, _: Any) -> None:
 
 def part_reach(ours: Version, _: Version, __: Any) -> None:
     cases = [("base-stock", route) for route in (12, 16, 19, "long-12")]
-    for name, route in [*cases, *(("look-ahead", route) for route in (9, 10, 11, "long-12"))]:
+    for name, route in [*cases, *(("look-ahead", route) for route in (9, 11, 13, "long-12"))]:
         timing = ours.task("reach", name, route)
         found = timing.found or {}
         figures = ", ".join(f"{key} {found[key]:.3g}" for key in found if key not in ("seconds", "cpu"))

@@ -68,7 +68,7 @@ def evaluation_seconds(policy: Any, problem: Problem) -> float:
         problem: As for `evaluate`.
 
     Returns:
-        Seconds on two cores, which may be off by a factor of five, or infinity if the work does not fit.
+        Seconds on two cores, which may be off by a factor of ten, or infinity if the work does not fit.
     """
     seconds = _dense_pass(policy, problem, arrivals=False)[1]
     if _worth_following(policy, problem, seconds):

@@ -112,9 +112,9 @@ class Certificate:
     def tight(self) -> bool:
         return self.upper - self.lower <= _WIDTH * self.upper + self._floor
 
-    def admits(self, cost: float) -> bool:
-        """Whether `cost` is within the bounds, or as near to them as tight ones are to each other."""
-        slack = _WIDTH * cost + self._floor
+    def admits(self, cost: float, widths: float = 1) -> bool:
+        """Whether `cost` is within the bounds, or outside by at most so many `widths` of tight ones."""
+        slack = widths * (_WIDTH * cost + self._floor)
         return self.lower - slack <= cost <= self.upper + slack
 
 

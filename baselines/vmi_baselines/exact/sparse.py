@@ -171,6 +171,8 @@ class SparsePass:
             unsettled = not (found.settled or found.ended or sweeps > _PATIENCE * most)
             loose = not (bounds.tight or bounds.ended or found.ended or sweeps > most)
             if not (due := [found.sweep] * unsettled + [bounds.sweep] * loose):
+                # With very rare demand, rounding can keep the cost just outside. That needs no warning.
+                found.settled |= most < math.inf and bounds.admits(float(costs @ found.change.image), 100)
                 return on_slots(found.probabilities()), (bounds.lower, bounds.upper)
             share_out(lambda _, task: due[task](), len(due), threads)
             budget.spend(_sweep_seconds(chain.size))

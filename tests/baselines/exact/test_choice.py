@@ -15,7 +15,7 @@ from vmi_baselines.exact.evaluation import evaluate, evaluation_seconds, met_sta
 from vmi_baselines.policy import Policy
 from vmi_baselines.problem import Problem
 from vmi_baselines.simulation.estimate import simulate
-from vmi_gym import Customer, Empirical, InputError, Route, TooLargeError
+from vmi_gym import Customer, Empirical, InputError, Poisson, Route, TooLargeError
 
 
 def family(customers):
@@ -65,6 +65,16 @@ def test_the_bounds_overrule_an_estimate_that_stops_too_soon(monkeypatch):
     monkeypatch.setattr("vmi_baselines.exact.long_run._TOLERANCE", 0.1)
     assert DensePass(policy, problem).cost(Budget()).cost != pytest.approx(cost, rel=1e-5)
     assert evaluate(policy, problem).cost == pytest.approx(cost, rel=3e-8)
+
+
+@pytest.mark.filterwarnings("error")
+def test_very_rare_demand_is_proved_without_a_warning():
+    route = Route(2, 1, [Customer(4, Poisson(1e-6), 1, 4, initial=4), Customer(3, Poisson(2), 1, 4)])
+    found = evaluate(baseline("base-stock", route), Problem(route))
+    # In the long run the first shelf is empty, and the second customer has the truck to itself.
+    alone = Route(2, 1, route.customers[1:])
+    expected = 4e-6 + evaluate(baseline("base-stock", alone), Problem(alone)).cost
+    assert found.cost_bounds == pytest.approx((expected, expected), rel=1e-7)
 
 
 def test_a_policy_that_meets_most_states_goes_to_the_dense_pass():

@@ -115,7 +115,7 @@ def above_baseline(suite: Suite, runs: Runs) -> Table:
         if lines[0]["policy"] == lines[0]["best_baseline"]:
             return "best"
         above, margin = (np.mean(values(lines, f"above_baseline{end}")) for end in ("", "_margin"))
-        return f"{above:+,.2f} ± {margin:,.2f}"
+        return f"{above:+,.3f} ± {margin:,.3f}"
 
     return by_route(suite, runs, cell)
 

@@ -65,7 +65,9 @@ def learner_entrant(algo: str, steps: int | None, suite: Suite) -> Entrant:
 
 
 def _references(suite: Suite, trains: bool) -> Collection[str]:
-    return [name for name, each in REFERENCES.items() if suite.trial in each.seconds and each.trains == trains]
+    return [
+        name for name, each in REFERENCES.items() if suite.trial in each.seconds and each.trains == trains
+    ]
 
 
 def saved_entrant(name: str) -> Entrant:

@@ -79,7 +79,7 @@ def test_a_model_is_tested_through_its_normaliser():
 def test_recurrent_ppo_trains_and_is_tested():
     pytest.importorskip("sb3_contrib")
     row = rows(train=True, steps=1)["recurrent-ppo"]
-    assert (row["steps"], row["model_based"], row["regret"] > 0) == (3200, False, True)
+    assert (row["steps"], row["model_based"], row["regret"] > 0) == (1600, False, True)
 
 
 def test_only_the_estimate_that_allows_for_empty_shelves_finds_the_demand():

@@ -13,7 +13,7 @@ from vmi_benchmark import SUITES, run_benchmark
 PAGES = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "benchmarks" / "suite_pages.py"))
 
 
-@pytest.mark.parametrize("suite", ["standard"])
+@pytest.mark.parametrize("suite", SUITES)
 def test_a_pages_tables_are_those_of_its_runs(suite):
     text = PAGES["page_path"](suite).read_text(encoding="utf-8")
     assert PAGES["TABLE"].search(text)

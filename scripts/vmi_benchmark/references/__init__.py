@@ -31,7 +31,7 @@ class Reference:
 
 REFERENCES = {
     "plain-ppo": Reference("stock_learners:plain_ppo", {"scarce": 30, "route": 150}, steps=102_400),
-    "recurrent-ppo": Reference("stock_learners:recurrent_ppo", {"hidden": 150}, steps=384_000),
+    "recurrent-ppo": Reference("stock_learners:recurrent_ppo", {"hidden": 80}, steps=384_000),
     "estimate-then-solve": Reference("re_solving:estimate_then_solve", {"scarce": 2, "hidden": 25}),
     "sales-as-demand": Reference("re_solving:sales_as_demand", {"hidden": 25}),
     "optimal-for-mean-2": Reference("re_solving:optimal_for_mean_2", {"hidden": 0}),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
@@ -23,27 +24,27 @@ def plain_ppo(task: Route | ScarceEnv, seed: int, *, steps: int, progress: Progr
     return _trained(MaskablePPO("MlpPolicy", env, seed=seed, device="cpu"), steps, progress)
 
 
-def recurrent_ppo(env: Any, seed: int, *, steps: int, progress: Progress) -> "_OnVectors":
-    """RecurrentPPO on flat observations and scaled rewards, with a memory small enough for one core."""
-    copies = DummyVecEnv([lambda: gym.make(env.spec.id, observation="vector")] * 32)
+def recurrent_ppo(env: Any, seed: int, *, steps: int, progress: Progress) -> "_OneHot":
+    """RecurrentPPO on one-hot observations and scaled rewards, with a memory small enough for one core."""
+    copies = DummyVecEnv([lambda: gym.wrappers.FlattenObservation(gym.make(env.spec.id))] * 32)
     model = RecurrentPPO(
         "MlpLstmPolicy",
         VecNormalize(copies, norm_obs=False, gamma=0.95),
         learning_rate=lambda left: 3e-3 * left,
-        n_steps=100,
-        batch_size=800,
-        n_epochs=4,
+        n_steps=50,
+        batch_size=400,
+        n_epochs=3,
         gamma=0.95,
-        gae_lambda=0.9,
+        gae_lambda=0.8,
         policy_kwargs={"lstm_hidden_size": 64, "net_arch": [64]},
         seed=seed,
         device="cpu",
     )
-    return _OnVectors(_trained(model, steps, progress), env.unwrapped.layout)
+    return _OneHot(_trained(model, steps, progress), env.unwrapped.layout)
 
 
-class _OnVectors:
-    """A model of flat observations, as a policy of the usual ones."""
+class _OneHot:
+    """A model of one-hot observations, as a policy of the usual ones."""
 
     def __init__(self, model: RecurrentPPO, layout: Layout) -> None:
         self._model, self._layout, self.steps = model, layout, model.num_timesteps
@@ -51,7 +52,10 @@ class _OnVectors:
     def predict(
         self, obs: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> Any:
-        return self._model.predict(self._layout.to_vector(obs), state, episode_start, deterministic)
+        columns = [
+            np.eye(size)[np.asarray(obs)[..., place]] for place, size in enumerate(self._layout.sizes())
+        ]
+        return self._model.predict(np.concatenate(columns, -1), state, episode_start, deterministic)
 
 
 def _trained(model: Any, steps: int, progress: Progress) -> Any:

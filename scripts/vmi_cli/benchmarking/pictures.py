@@ -128,7 +128,7 @@ def _panels(drawn: Figure, count: int) -> list[Axes]:
 
 def _fitted(name: str) -> str:
     """A long name is usually a path, whose end says the most."""
-    return name if len(name) <= 32 else f"…{name[-31:]}"
+    return name if len(name) <= 36 else f"…{name[-35:]}"
 
 
 def _gap_label(row: Row) -> str:

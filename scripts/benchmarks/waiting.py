@@ -2,9 +2,9 @@
 
     python scripts/benchmarks/waiting.py [PART ...] [--release COMMIT-OR-FOLDER] [--limit SECONDS]
 
-The parts are `eight`, `ten`, `random`, `bulky`, `big`, `engine` and `reach`. All run by default, which takes
-about a quarter of an hour. `eight` needs the [agents] extra. Each figure has a process of its own, both
-versions run on the same libraries, and compiling is not timed.
+The parts are `eight`, `ten`, `random`, `bulky`, `big`, `engine` and `reach`, and all run by default. The
+release takes minutes on `ten` and `big`, unless `--limit` stops it. `eight` needs the [agents] extra. Each
+figure has a process of its own, both versions run on the same libraries, and compiling is not timed.
 """
 
 import argparse

@@ -25,7 +25,8 @@ def test_the_table(policy, steps, cost, gap):
         found = score(policy, "default")
         runs = [{"cost": found.cost, "gap": abs(found.gap), "steps": ""}]
     else:
-        lines = (ROOT / "docs" / "reference" / "standard-runs.csv").read_text(encoding="utf-8").splitlines()
+        suite = "scarce" if policy == "plain-ppo" else "standard"
+        lines = (ROOT / "docs" / "reference" / f"{suite}-runs.csv").read_text(encoding="utf-8").splitlines()
         runs = [run for run in csv.DictReader(lines) if (run["route"], run["policy"]) == ("default", policy)]
     mean_cost, mean_gap = (statistics.mean(float(run[key]) for run in runs) for key in ("cost", "gap"))
     assert (cost, gap) == (f"{mean_cost:.4f}", f"{mean_gap:.2%}")

@@ -76,7 +76,9 @@ def test_with_a_depot_the_expectation_is_the_environments_mean(lead_time):
         scores, after = policy.best(outcome.obs)[1], outcome.obs[0]
         charge = route.penalty * after[0] + route.depot.holding * (after[0] + after[2 + route.stops])
         wanted = scores.mean() - (stop == route.stops) * charge / cost_scale(route)
-        assert Expectation(policy, 1)(obs, highest) == pytest.approx(wanted, abs=float(scores.std()) / 30 + 1e-5)
+        assert Expectation(policy, 1)(obs, highest) == pytest.approx(
+            wanted, abs=float(scores.std()) / 30 + 1e-5
+        )
 
 
 @pytest.mark.parametrize("route", [MIXED, DEPOT], ids=["no depot", "depot"])

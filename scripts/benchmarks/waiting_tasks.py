@@ -71,6 +71,7 @@ def eight(source: str) -> Figures:
 
     def base_stock(obs: Any) -> Any:
         asked.append(len(obs))
+        # Version 0.1, which has no `layout`, runs this file too.
         return np.clip(3 - obs[np.arange(len(obs)), 2 + obs[:, 1]], 0, obs[:, 0])
 
     policy: Any = base_stock

@@ -87,7 +87,8 @@ def tabulate(policy: Any, route: RouteLike) -> TablePolicy:
         TooLargeError: At once, if the table does not fit in memory.
 
     Example:
-        >>> table = tabulate(lambda obs: np.minimum(obs[:, 0], 2), "default")  # Two units, if it has them.
+        >>> layout = Route.load("default").layout
+        >>> table = tabulate(lambda obs: np.minimum(layout.load(obs), 2), "default")
         >>> int(table([1, 3, 0, 0, 0, 0]))
         1
     """

@@ -36,6 +36,9 @@ EPISODES = [
     ("VMIAlloc-v0", {"route": "water", "information": "complete"}),
     ("VMIAllocFinite-v0", {}),
     ("VMIAllocFinite-v0", {"route": "tight", "reward": "realised", "cycles": 4}),
+    ("VMIAlloc-v0", {"route": "depot-slow"}),
+    ("VMIAllocFinite-v0", {"route": "depot", "reward": "realised", "cycles": 4, "observation": "vector"}),
+    ("VMIAllocHidden-v0", {"max_cycles": 4}),
 ]
 
 

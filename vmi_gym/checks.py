@@ -73,6 +73,14 @@ def whole_array(field: str, values: ArrayLike) -> NDArray[np.int64]:
     raise InputError(f"{field} is {shown(values)}: give whole numbers")
 
 
+def one_whole(field: str, value: Any) -> int:
+    """One whole number of any sign, which may come in an array or as a float, as an action does."""
+    array = whole_array(field, value)
+    if array.size != 1:
+        raise InputError(f"{field} is {shown(value)}: give one whole number") from None
+    return array.item()
+
+
 def flag(field: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{field} is {shown(value)}: give true or false, without quotes")

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from vmi_gym import checks
 from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.env_base import EnvBase, start_levels
-from vmi_gym.errors import InputError
 from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES
 from vmi_gym.route import RouteLike
 
@@ -56,10 +55,7 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
         try:
             self._action[0] = operator.index(action)
         except (TypeError, OverflowError):
-            actions = checks.whole_array("action", action)
-            if actions.size != 1:
-                raise InputError(f"action is {checks.shown(action)}: give one whole number") from None
-            self._action[0] = actions.item()
+            self._action[0] = checks.one_whole("action", action)
         if self.strict:
             self._dynamics.require_feasible(self._action)
         if self._seeded_by is not self._np_random:

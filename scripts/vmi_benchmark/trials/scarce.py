@@ -88,10 +88,7 @@ class ScarceEnv(gym.Env[Observation, Any]):
         try:
             return self._step(operator.index(action))
         except TypeError:
-            actions = checks.whole_array("action", action)
-        if actions.size != 1:
-            raise InputError(f"action is {checks.shown(action)}: give one whole number")
-        return self._step(actions.item())
+            return self._step(checks.one_whole("action", action))
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Return which actions are feasible now."""

@@ -35,10 +35,3 @@ def axis_names(at_depot: bool) -> tuple[str, str]:
 def stop_names(route: Route) -> tuple[str, ...]:
     """The name of each stop, with the depot last."""
     return (*route.names, "depot")[: route.layout.decisions]
-
-
-def array_axes(route: Route) -> list[int]:
-    """The column of an observation that each axis of an array of all states stands for: the stop is first."""
-    columns = np.arange(route.layout.width)
-    stop = int(route.layout.stop(columns))
-    return [stop, *np.delete(columns, stop).tolist()]

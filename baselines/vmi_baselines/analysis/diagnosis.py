@@ -13,15 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.analysis.cells import array_axes, cell_shape, cells
-from vmi_baselines.exact.evaluation import met_states
+from vmi_baselines.analysis.cells import cell_shape, cells
+from vmi_baselines.exact.evaluation import array_axes, met_states
 from vmi_baselines.exact.states import batch_size
 from vmi_baselines.policies.registry import resolve
 from vmi_baselines.policy import Observations, check_policy, chooser
-from vmi_baselines.policy.environment import Environment
 from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.effort import Announce, Progress, affordable_optimum
-from vmi_baselines.scoring.methods import UNSAID, posed
+from vmi_baselines.scoring.methods import UNSAID, posed_by
 from vmi_baselines.solver import Solution, optimum, require_solvable
 from vmi_gym import checks
 from vmi_gym.errors import InputError
@@ -175,8 +174,7 @@ def diagnose(
         >>> print(diagnose("base-stock", "default").mistakes[0])
         stop 2, load 3, level 0: drops 3, best is 2
     """
-    env = Environment(route) if callable(route) or hasattr(route, "reset") else None
-    problem = posed(route if env is None else None, env, information, None, None)
+    problem, env = posed_by(route, information)
     route, listed = problem.route, checks.whole("mistakes", mistakes)
     require_diagnosable(problem)
     policy = check_policy(resolve(policy, problem), problem, env).stationary("diagnose")

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vmi_baselines.analysis.cells import array_axes, cell_shape, cells, stop_names
+from vmi_baselines.analysis.cells import cell_shape, cells, stop_names
 from vmi_baselines.analysis.given_state import depot_state, stop_number
-from vmi_baselines.exact.evaluation import evaluation_seconds, met_states
+from vmi_baselines.exact.evaluation import array_axes, evaluation_seconds, met_states
 from vmi_baselines.exact.states import batch_size
 from vmi_baselines.policies.registry import resolve
 from vmi_baselines.policy import Observations, check_policy, chooser

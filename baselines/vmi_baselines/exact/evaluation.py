@@ -130,8 +130,7 @@ def occupancy(policy: Any, route: RouteLike, *, information: str = "imperfect") 
             f"an observation of the route has {layout.width:,} columns, and an array of all states has room "
             f"for {_MOST_AXES}: use a shorter route"
         )
-    columns = np.arange(layout.width)
-    axes = [int(layout.stop(columns)), *np.delete(columns, layout.stop(columns))]
+    axes = array_axes(problem.route)
     shape = layout.sizes()[axes].tolist()
     count = math.prod(shape)
     require_memory(8 * count, f"weighing {large_number(count)} states exactly", "use a smaller route")
@@ -140,6 +139,13 @@ def occupancy(policy: Any, route: RouteLike, *, information: str = "imperfect") 
     for obs, weights in batches:
         found.reshape(-1)[obs[:, axes] @ found.strides // found.itemsize] = weights
     return found
+
+
+def array_axes(route: Route) -> list[int]:
+    """The column of an observation that each axis of an `occupancy` stands for. The stop comes first."""
+    columns = np.arange(route.layout.width)
+    stop = int(route.layout.stop(columns))
+    return [stop, *np.delete(columns, stop).tolist()]
 
 
 def _dense_pass(

@@ -96,13 +96,20 @@ def score(
         ('exact', 'complete')
     """
     exact = None if exact is None else checks.flag("exact", exact)
-    env = Environment(route) if callable(route) or hasattr(route, "reset") else None
-    problem = posed(route if env is None else None, env, information, cycles, discount)
+    problem, env = posed_by(route, information, cycles, discount)
     checked = check_policy(resolve(policy, problem), problem, env)
     if env is None and information is UNSAID:
         _warn_of_other_information(checked.environment)
     sizes = Sizes(seed, runs, length, warm_up)
     return measure(checked, exact, sizes, env is not None, progress, announce)
+
+
+def posed_by(
+    route: Any, information: str, cycles: int | None = None, discount: float | None = None
+) -> tuple[Problem, Environment | None]:
+    """The problem of a route, or of an environment given in its place, and that environment."""
+    env = Environment(route) if callable(route) or hasattr(route, "reset") else None
+    return posed(route if env is None else None, env, information, cycles, discount), env
 
 
 def posed(

@@ -4,11 +4,11 @@ import gymnasium
 
 from vmi_gym.demand import Demand, Empirical, NegativeBinomial, Poisson
 from vmi_gym.depot import Depot
-from vmi_gym.errors import InputError, MissingExtraError, TooLargeError
 from vmi_gym.layout import Layout
 from vmi_gym.recent import Recent
 from vmi_gym.route import Customer, Route
 from vmi_gym.route_file import built_in_routes
+from vmi_gym.support.errors import InputError, MissingExtraError, TooLargeError
 from vmi_gym.wrappers import RLlibObservation, TianshouObservation
 from vmi_gym.zipkin import lost_sales
 

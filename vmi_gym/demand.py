@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks, limits
-from vmi_gym.errors import InputError
+from vmi_gym.support import checks, limits
+from vmi_gym.support.errors import InputError
 
 # A tail this light cannot be drawn with a double, and changes no sum of probabilities.
 _NEGLIGIBLE = 1e-16

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from vmi_gym import checks, limits
-from vmi_gym.errors import InputError
+from vmi_gym.support import checks, limits
+from vmi_gym.support.errors import InputError
 
 
 @dataclass(frozen=True, init=False)

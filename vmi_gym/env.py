@@ -8,11 +8,11 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks
 from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.env_base import EnvBase, start_levels
 from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES
 from vmi_gym.route import RouteLike
+from vmi_gym.support import checks
 
 
 class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks
 from vmi_gym.engine.dynamics import Dynamics
-from vmi_gym.errors import located
 from vmi_gym.layout import OBSERVATIONS
 from vmi_gym.render.renderer import Renderer
 from vmi_gym.spec import KeepsRouteSpec
+from vmi_gym.support import checks
+from vmi_gym.support.errors import located
 
 
 class EnvBase(KeepsRouteSpec):

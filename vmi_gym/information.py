@@ -3,8 +3,8 @@
 The environments and the solver both read this timetable, so they cannot disagree about it.
 """
 
-from vmi_gym import checks
 from vmi_gym.route import Route
+from vmi_gym.support import checks
 
 INFORMATION = ("imperfect", "updated", "complete")
 

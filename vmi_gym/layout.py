@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 if TYPE_CHECKING:
     from vmi_gym.route import Route

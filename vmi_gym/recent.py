@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks, limits
 from vmi_gym.demand import Listed, checked_history
-from vmi_gym.errors import InputError
+from vmi_gym.support import checks, limits
+from vmi_gym.support.errors import InputError
 
 METHODS = ("whole", "weighted", "smoothed")
 # The chance that is kept for the whole history, since a customer that has stopped buying may start again.

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks, limits
 from vmi_gym.demand import Demand, Poisson
 from vmi_gym.depot import Depot
-from vmi_gym.errors import InputError, located
-from vmi_gym.files import PathLike
 from vmi_gym.layout import Layout
+from vmi_gym.support import checks, limits
+from vmi_gym.support.errors import InputError, located
+from vmi_gym.support.files import PathLike
 
 ACCOUNTING = ("cycle", "period")
 

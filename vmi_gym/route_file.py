@@ -11,13 +11,13 @@ from typing import Any
 
 import tomli_w
 
-from vmi_gym import checks, limits
 from vmi_gym.demand import Demand, Empirical, NegativeBinomial, Poisson
 from vmi_gym.depot import Depot
-from vmi_gym.errors import InputError, located
-from vmi_gym.files import PathLike, expanded, read_text, write_text
 from vmi_gym.recent import Recent
 from vmi_gym.route import Customer, Route
+from vmi_gym.support import checks, limits
+from vmi_gym.support.errors import InputError, located
+from vmi_gym.support.files import PathLike, expanded, read_text, write_text
 
 # Format 2 adds the depot and recent demand. A route is saved in the lowest format that holds it, so that
 # older releases open it.

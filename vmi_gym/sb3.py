@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
-from vmi_gym.errors import MissingExtraError
 from vmi_gym.route import RouteLike
+from vmi_gym.support.errors import MissingExtraError
 from vmi_gym.vector_env import VMIAllocVectorEnv
 
 try:

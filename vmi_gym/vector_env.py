@@ -9,12 +9,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from vmi_gym import checks
 from vmi_gym.engine.dynamics import CLIPPED, TERMINATED, TRUNCATED, Dynamics
 from vmi_gym.env_base import EnvBase, start_levels
-from vmi_gym.errors import InputError
 from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES
 from vmi_gym.route import RouteLike
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 
 class BatchEnv(EnvBase, VectorEnv):

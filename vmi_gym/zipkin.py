@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from vmi_gym import checks, limits
 from vmi_gym.demand import Demand, Poisson
 from vmi_gym.depot import Depot
-from vmi_gym.errors import InputError, located
 from vmi_gym.route import Customer, Route
+from vmi_gym.support import checks, limits
+from vmi_gym.support.errors import InputError, located
 
 
 def lost_sales(

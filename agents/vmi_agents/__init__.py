@@ -1,6 +1,6 @@
 """Learners, saved agents and the exact-gap callback. This package needs the `[agents]` extra."""
 
-from vmi_gym.errors import MissingExtraError
+from vmi_gym.support.errors import MissingExtraError
 
 try:
     import sb3_contrib  # noqa: F401

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from vmi_agents.learners import LEARNERS
 from vmi_agents.network import NetworkPolicy
 from vmi_baselines.policy import Observations, Policy
-from vmi_gym.files import PathLike
 from vmi_gym.route import Route
+from vmi_gym.support.files import PathLike
 
 
 @dataclass(eq=False, repr=False)

@@ -23,11 +23,11 @@ from vmi_agents.learners import LEARNERS, Learner
 from vmi_agents.network import NetworkPolicy, perceptron, policy_sizes
 from vmi_agents.route_source import read_source, stored_source
 from vmi_agents.settings import MOST_SEED, require_trainable, settings_for
-from vmi_gym import checks
-from vmi_gym.errors import InputError, located
-from vmi_gym.files import PathLike, expanded, read_bytes, read_text, replacing, write_text
 from vmi_gym.information import check_information
 from vmi_gym.route_file import route_from_dict, route_to_dict
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError, located
+from vmi_gym.support.files import PathLike, expanded, read_bytes, read_text, replacing, write_text
 
 # Format 2 adds `route_source`.
 FORMAT = 2

@@ -11,9 +11,9 @@ from vmi_agents.agent_file import INDEX, read_index
 from vmi_agents.learners.learner import Run
 from vmi_agents.planning import weight_count
 from vmi_agents.route_source import is_same_route, read_source
-from vmi_gym.errors import InputError
-from vmi_gym.outputs import require_replaceable
 from vmi_gym.route import Route
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.outputs import require_replaceable
 
 # More than the settings, the versions and the names of the tensors take, and than a point of the curve does.
 _HEADER_BYTES, _POINT_BYTES = 4096, 64

@@ -12,10 +12,10 @@ from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.methods import UNSAID, Sizes, measure, posed
 from vmi_baselines.scoring.score import Score
 from vmi_baselines.solver import optimum, require_solvable
-from vmi_gym import checks
 from vmi_gym.env import VMIAllocEnv
-from vmi_gym.errors import InputError
 from vmi_gym.route import RouteLike
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 
 class ExactGapCallback(BaseCallback):

@@ -9,8 +9,8 @@ from vmi_baselines.exact.evaluation import evaluation_seconds
 from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.solver import is_solved, require_solvable, solve_seconds
-from vmi_gym import checks
-from vmi_gym.errors import TooLargeError
+from vmi_gym.support import checks
+from vmi_gym.support.errors import TooLargeError
 
 MOST_POINTS = 10_000
 # Unless told how many points to take, a curve gets as long as the training, and at least so many seconds.

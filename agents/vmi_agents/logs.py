@@ -12,7 +12,7 @@ from typing import Any
 
 from stable_baselines3.common.logger import KVWriter, Logger
 
-from vmi_gym.files import PathLike, expanded
+from vmi_gym.support.files import PathLike, expanded
 
 
 def make_logger(folder: PathLike | None) -> Logger:

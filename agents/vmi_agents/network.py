@@ -13,7 +13,7 @@ from torch import nn
 from vmi_agents.choices import Choices
 from vmi_agents.features import Features
 from vmi_baselines.policy import Observations, Policy
-from vmi_gym.compiled import kernel
+from vmi_gym.support.compiled import kernel
 
 ACTIVATIONS: dict[str, type[nn.Module]] = {"relu": nn.ReLU, "silu": nn.SiLU, "tanh": nn.Tanh}
 # Rows at a time: few enough that a layer's output stays in the processor's cache.

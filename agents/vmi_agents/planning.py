@@ -10,11 +10,11 @@ from vmi_agents.learners import LEARNERS
 from vmi_agents.learners.learner import Run, rollout_size
 from vmi_agents.network import policy_sizes
 from vmi_agents.settings import MOST_SEED, MOST_STEPS, require_trainable, settings_for
-from vmi_gym import checks
-from vmi_gym.errors import InputError
 from vmi_gym.information import check_information
-from vmi_gym.memory import require_memory
 from vmi_gym.route import Route
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.memory import require_memory
 
 # The weights of a default network on a small route, for which a learner states its seconds.
 _USUAL_WEIGHTS = 8000

@@ -9,11 +9,11 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError
-from vmi_gym.files import expanded
 from vmi_gym.route import Route
 from vmi_gym.route_file import built_in_routes
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.files import expanded
 
 
 def route_source(route: Any) -> str | None:

@@ -8,9 +8,9 @@ from typing import Any
 from vmi_agents.choices import largest_order
 from vmi_agents.learners import LEARNERS
 from vmi_agents.network import ACTIVATIONS
-from vmi_gym import checks
-from vmi_gym.errors import InputError, located
 from vmi_gym.route import Route
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError, located
 
 MOST_CUSTOMERS, MOST_STORAGE, MOST_STEPS, MOST_SEED = 500, 500, 10**12, 2**32 - 1
 

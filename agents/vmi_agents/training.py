@@ -17,9 +17,9 @@ from vmi_agents.logs import make_logger
 from vmi_agents.network import NetworkPolicy, one_thread
 from vmi_agents.planning import plan
 from vmi_agents.route_source import route_source
-from vmi_gym.errors import InputError
-from vmi_gym.files import PathLike
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.files import PathLike
 
 _LOG_ENTRIES = 200
 # Stable-Baselines3 draws from the global generators, so two runs at once would disturb each other.

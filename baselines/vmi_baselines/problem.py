@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from vmi_gym import checks, limits
-from vmi_gym.errors import InputError
 from vmi_gym.information import check_information
 from vmi_gym.route import Route
+from vmi_gym.support import checks, limits
+from vmi_gym.support.errors import InputError
 
 
 @dataclass(frozen=True)

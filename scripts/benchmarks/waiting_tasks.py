@@ -92,8 +92,8 @@ def eight(source: str) -> Figures:
 
 def reach(name: str, word: str) -> Figures:
     """An exact cost on a large route, without the making of the baseline."""
-    from vmi_baselines.exact.chain import Chain
     from vmi_baselines.exact.evaluation import evaluate, evaluation_seconds
+    from vmi_baselines.exact.sparse.chain import Chain
     from vmi_baselines.problem import Problem
 
     problem = Problem(route_of(word))

@@ -13,9 +13,10 @@ from vmi_benchmark.running import Progress, carry_out, stored_results
 from vmi_benchmark.suites import Suite, SuiteLike, open_suite
 from vmi_benchmark.summary import rows_by_route
 from vmi_benchmark.summary_files import SummaryFiles
-from vmi_gym import InputError, checks
-from vmi_gym.files import PathLike, expanded
-from vmi_gym.outputs import require_writable
+from vmi_gym import InputError
+from vmi_gym.support import checks
+from vmi_gym.support.files import PathLike, expanded
+from vmi_gym.support.outputs import require_writable
 
 MOST_WORKERS = 1024
 

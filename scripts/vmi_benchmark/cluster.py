@@ -11,7 +11,8 @@ from typing import Any
 
 from vmi_benchmark.pools import Pool, Reporter
 from vmi_benchmark.workers import Job, Workers
-from vmi_gym import InputError, MissingExtraError, checks
+from vmi_gym import InputError, MissingExtraError
+from vmi_gym.support import checks
 
 # In each Dask worker, the processes that it has started.
 _WORKERS = Workers()

@@ -10,9 +10,10 @@ from vmi_benchmark.methods import Function, Method, method_of
 from vmi_benchmark.references import REFERENCES
 from vmi_benchmark.saved import saved_digest
 from vmi_benchmark.suites import Suite
-from vmi_gym import InputError, checks
-from vmi_gym.errors import located
-from vmi_gym.files import expanded
+from vmi_gym import InputError
+from vmi_gym.support import checks
+from vmi_gym.support.errors import located
+from vmi_gym.support.files import expanded
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,8 +22,9 @@ from vmi_benchmark.code.user_modules import (
     top_name,
     with_imports,
 )
-from vmi_gym import InputError, checks
-from vmi_gym.files import expanded
+from vmi_gym import InputError
+from vmi_gym.support import checks
+from vmi_gym.support.files import expanded
 
 Function = Callable[..., Any]
 

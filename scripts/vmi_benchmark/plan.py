@@ -11,9 +11,10 @@ from vmi_benchmark.methods import Function
 from vmi_benchmark.run import Run
 from vmi_benchmark.saved import load_saved
 from vmi_benchmark.suites import Suite
-from vmi_gym import InputError, Route, checks
-from vmi_gym.errors import located
-from vmi_gym.memory import available_memory
+from vmi_gym import InputError, Route
+from vmi_gym.support import checks
+from vmi_gym.support.errors import located
+from vmi_gym.support.memory import available_memory
 
 MOST_SEEDS = 1000
 # Past this many states, solving for the optimum takes far longer than simulating every policy.

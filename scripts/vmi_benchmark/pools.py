@@ -17,8 +17,8 @@ from typing import Any
 from vmi_benchmark.measuring import attempt
 from vmi_benchmark.run import Outcome, Run, Unfinished
 from vmi_benchmark.workers import Job, WorkerDied, Workers
-from vmi_gym.cores import available_cores
-from vmi_gym.memory import available_memory
+from vmi_gym.support.cores import available_cores
+from vmi_gym.support.memory import available_memory
 
 # Called with a run and the fraction of it that is done, and with 0 as it starts.
 Watcher = Callable[[Run, float], None]

@@ -9,7 +9,7 @@ from vmi_benchmark.run import Run, Unfinished
 from vmi_benchmark.run_files import RunFolder
 from vmi_benchmark.suites import SUITES, Suite
 from vmi_benchmark.summary import Row, best_baseline, overall
-from vmi_gym.exports import plain
+from vmi_gym.support.exports import plain
 
 FORMAT = 1
 

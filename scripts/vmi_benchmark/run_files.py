@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from vmi_benchmark.run import Finished, Result, Run, Unfinished
-from vmi_gym import InputError, checks
-from vmi_gym.errors import located
-from vmi_gym.exports import json_text, write_json
-from vmi_gym.files import read_text, replacing, write_text
+from vmi_gym import InputError
+from vmi_gym.support import checks
+from vmi_gym.support.errors import located
+from vmi_gym.support.exports import json_text, write_json
+from vmi_gym.support.files import read_text, replacing, write_text
 
 FORMAT = 2
 

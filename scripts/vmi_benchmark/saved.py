@@ -7,7 +7,7 @@ from vmi_baselines import Solution
 from vmi_baselines.policy.fit import refuse_foreign_model
 from vmi_benchmark.code.digests import digest_of_files
 from vmi_gym import Route
-from vmi_gym.files import expanded
+from vmi_gym.support.files import expanded
 
 
 def _is_solution(path: Path) -> bool:

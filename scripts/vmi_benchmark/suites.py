@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from vmi_gym import InputError, Route, built_in_routes, checks
-from vmi_gym.errors import located
-from vmi_gym.files import expanded
+from vmi_gym import InputError, Route, built_in_routes
 from vmi_gym.hidden import CUSTOMERS, hidden_route
 from vmi_gym.route import RouteLike
+from vmi_gym.support import checks
+from vmi_gym.support.errors import located
+from vmi_gym.support.files import expanded
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 from filelock import FileLock
 
 from vmi_gym import InputError
-from vmi_gym.exports import write_csv, write_json
-from vmi_gym.outputs import require_replaceable
+from vmi_gym.support.exports import write_csv, write_json
+from vmi_gym.support.outputs import require_replaceable
 
 # Each file's kind, and the keys or columns that tell it from a user's file of the same name.
 _FILES = {

@@ -7,7 +7,7 @@ from matplotlib.ticker import PercentFormatter
 
 from vmi_baselines.fairness import FairCurve
 from vmi_cli.plots import COLOURS, figure
-from vmi_gym.files import PathLike
+from vmi_gym.support.files import PathLike
 
 
 def draw_curve(path: PathLike, curve: FairCurve, name: str) -> None:

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from vmi_baselines.analysis.cells import axis_names
 from vmi_baselines.analysis.drop_tables import DropTable, short_number
 from vmi_cli.plots import figure
-from vmi_gym.files import PathLike
+from vmi_gym.support.files import PathLike
 
 _PANELS_ACROSS = 6
 # A panel with more loads or levels than these has no room for the numbers.

@@ -59,7 +59,7 @@ def _options(
 def _explained(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        from vmi_gym.errors import InputError, MissingExtraError
+        from vmi_gym.support.errors import InputError, MissingExtraError
 
         try:
             with warnings.catch_warnings():

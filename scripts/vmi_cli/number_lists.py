@@ -2,7 +2,8 @@
 
 import re
 
-from vmi_gym import InputError, checks, limits
+from vmi_gym import InputError
+from vmi_gym.support import checks, limits
 
 _RANGE = re.compile(r"(\d{1,9})\.\.(\d{1,9})")
 

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from vmi_cli.terminal import note, qualifications
-from vmi_gym.files import PathLike, replacing
-from vmi_gym.outputs import picture_format
 from vmi_gym.render.fonts import families_for
+from vmi_gym.support.files import PathLike, replacing
+from vmi_gym.support.outputs import picture_format
 
 # Okabe and Ito's colours, which the colour-blind can tell apart. Markers repeat the difference.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")

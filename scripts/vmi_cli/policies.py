@@ -9,8 +9,9 @@ from vmi_baselines.policy.fit import refuse_foreign_model
 from vmi_baselines.problem import Problem
 from vmi_benchmark.saved import load_saved
 from vmi_cli.terminal import announce
-from vmi_gym import InputError, checks
-from vmi_gym.files import expanded
+from vmi_gym import InputError
+from vmi_gym.support import checks
+from vmi_gym.support.files import expanded
 
 
 def named_policy(name: str, problem: Problem) -> Any:

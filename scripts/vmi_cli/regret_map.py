@@ -10,7 +10,7 @@ from vmi_baselines.analysis.cells import axis_names, stop_names
 from vmi_baselines.analysis.diagnosis import Diagnosis
 from vmi_cli.plots import figure
 from vmi_cli.terminal import percent
-from vmi_gym.files import PathLike
+from vmi_gym.support.files import PathLike
 
 _PANELS_ACROSS = 6
 

@@ -52,7 +52,8 @@ def typed(context: typer.Context) -> dict[str, Any]:
 
 def _conditions(where: list[str]) -> dict[str, list[str]]:
     """The values that `--where` allows in each column."""
-    from vmi_gym import InputError, checks
+    from vmi_gym import InputError
+    from vmi_gym.support import checks
 
     allowed: dict[str, list[str]] = {}
     for condition in filter(None, where):

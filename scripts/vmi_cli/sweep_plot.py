@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from vmi_baselines import Sweep
 from vmi_cli.plots import COLOURS, MARKERS, figure
-from vmi_gym.files import PathLike
+from vmi_gym.support.files import PathLike
 
 # With more customers than this, their lines give way to a band.
 _MOST_NAMED = 6

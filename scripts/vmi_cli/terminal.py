@@ -63,7 +63,7 @@ def _lines(part: Any, stream: TextIO) -> list[str]:
 def report(as_json: bool, result: Mapping[str, Any], *parts: Any) -> None:
     """Print `result` as one JSON object, or else `parts`: lines of text and tables."""
     if as_json:
-        from vmi_gym.exports import json_text
+        from vmi_gym.support.exports import json_text
 
         for sentence, keys in _qualifications.items():
             note(sentence)

@@ -7,7 +7,7 @@ import pytest
 from reference import DEPOTS, REFERENCE
 from vmi_cli.main import app
 from vmi_gym import Customer, InputError, Poisson, Route
-from vmi_gym.exports import write_csv
+from vmi_gym.support.exports import write_csv
 
 ODD_NAMES = ["=1+1", "<b>", "[red]", "$x^$", 'a"b', ":smile:"]
 

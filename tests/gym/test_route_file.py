@@ -9,9 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strategies import small_routes
-from vmi_gym import Customer, Empirical, InputError, NegativeBinomial, Poisson, Route, limits
+from vmi_gym import Customer, Empirical, InputError, NegativeBinomial, Poisson, Route
 from vmi_gym.recent import Recent
 from vmi_gym.route_file import route_from_dict, route_from_text, route_to_text
+from vmi_gym.support import limits
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "route-format-1.toml"
 TEXT = SAMPLE.read_text(encoding="utf-8")

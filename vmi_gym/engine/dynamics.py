@@ -6,16 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks, limits
-from vmi_gym.compiled import bound
 from vmi_gym.engine import step_kernel
 from vmi_gym.engine.random_kernel import stream_starts
 from vmi_gym.engine.step_kernel import CLIPPED, NEVER, TERMINATED, TRUNCATED
 from vmi_gym.engine.step_tables import step_tables
-from vmi_gym.errors import InputError
 from vmi_gym.information import check_information
-from vmi_gym.memory import require_memory
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support import checks, limits
+from vmi_gym.support.compiled import bound
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.memory import require_memory
 
 __all__ = ["CLIPPED", "REWARDS", "TERMINATED", "TRUNCATED", "Dynamics", "Outcome"]
 

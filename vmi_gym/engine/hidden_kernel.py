@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from vmi_gym.compiled import kernel
 from vmi_gym.engine.random_kernel import random_bits
 from vmi_gym.layout import STOP
+from vmi_gym.support.compiled import kernel
 
 
 @kernel

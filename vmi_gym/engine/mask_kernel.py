@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from vmi_gym.compiled import inlined, kernel
 from vmi_gym.layout import LEVELS, LOAD, STOP
+from vmi_gym.support.compiled import inlined, kernel
 
 
 @inlined

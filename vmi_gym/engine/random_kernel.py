@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from vmi_gym.compiled import inlined, kernel
+from vmi_gym.support.compiled import inlined, kernel
 
 
 @inlined

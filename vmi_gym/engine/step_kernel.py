@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from vmi_gym.compiled import kernel, records
 from vmi_gym.engine.mask_kernel import drop_range, largest_order, write_group_masks
 from vmi_gym.engine.random_kernel import draw_demands
 from vmi_gym.layout import LEVELS, LOAD, STOP
+from vmi_gym.support.compiled import kernel, records
 
 RULES = records(
     customers="i8",

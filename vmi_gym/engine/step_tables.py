@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym.compiled import kernel, records
 from vmi_gym.costs import level_costs
 from vmi_gym.demand import Demand
 from vmi_gym.information import depletions
-from vmi_gym.memory import require_memory
 from vmi_gym.route import Route
+from vmi_gym.support.compiled import kernel, records
+from vmi_gym.support.memory import require_memory
 
 _STOP = records(
     storage="i8",

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks
 from vmi_gym.route import Route
+from vmi_gym.support import checks
 
 if TYPE_CHECKING:
     from vmi_gym.render.scene import Scene

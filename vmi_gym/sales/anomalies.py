@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks
 from vmi_gym.sales.readers.cells import bare, counted, listed
+from vmi_gym.support import checks
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]

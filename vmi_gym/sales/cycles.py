@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym.errors import InputError
 from vmi_gym.sales.readers.cells import counted
 from vmi_gym.sales.readers.options import MONTHS
 from vmi_gym.sales.readers.periods import first_days, months_of
 from vmi_gym.sales.readers.records import Records
+from vmi_gym.support.errors import InputError
 
 Days = NDArray[np.int64]
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from vmi_gym import checks
 from vmi_gym.recent import Forecasts, Recent
+from vmi_gym.support import checks
 
 Floats = NDArray[np.float64]
 Setting = tuple[str, float | None]

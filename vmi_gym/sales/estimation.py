@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from vmi_gym import checks
 from vmi_gym.demand import Demand, Empirical, NegativeBinomial, Poisson
-from vmi_gym.errors import InputError, located
 from vmi_gym.recent import Recent
 from vmi_gym.sales.censored import censored_moments
 from vmi_gym.sales.drift import recent_demands
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError, located
 
 DEMANDS = ("history", "poisson", "negative-binomial", "recent")
 

@@ -14,15 +14,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError, located
-from vmi_gym.files import PathLike, expanded
 from vmi_gym.route import Route
 from vmi_gym.sales.estimation import DEMANDS
 from vmi_gym.sales.history import Sales
 from vmi_gym.sales.readers.cells import counted, folded
 from vmi_gym.sales.readers.options import Options
 from vmi_gym.sales.reading import SAMPLE
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError, located
+from vmi_gym.support.files import PathLike, expanded
 
 FORMAT = 1
 # Comments that start so belong to the fit. All others are the planner's.

@@ -8,11 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from vmi_gym import checks
 from vmi_gym.demand import Poisson
-from vmi_gym.errors import InputError, located
-from vmi_gym.files import PathLike, expanded, write_text
-from vmi_gym.limits import ROUTE_FILE_BYTES
 from vmi_gym.recent import Recent
 from vmi_gym.route import Customer, Route
 from vmi_gym.route_file import route_to_text
@@ -21,6 +17,10 @@ from vmi_gym.sales.drift import drift_notes
 from vmi_gym.sales.estimation import fit_demands, fits_poorly, require_kind
 from vmi_gym.sales.history import Sales
 from vmi_gym.sales.readers.cells import counted, folded, listed
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError, located
+from vmi_gym.support.files import PathLike, expanded, write_text
+from vmi_gym.support.limits import ROUTE_FILE_BYTES
 
 _FEW_CYCLES = 10
 _UNDERSTATED = (

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym.files import PathLike
 from vmi_gym.sales.cycles import cycle_starts, described
 from vmi_gym.sales.readers.cells import counted
+from vmi_gym.support.files import PathLike
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError, located
-from vmi_gym.files import PathLike, expanded
-from vmi_gym.limits import CUSTOMERS, DEMAND, MEAN_DEMAND
-from vmi_gym.memory import require_memory
 from vmi_gym.sales import anomalies
 from vmi_gym.sales.cycles import cut_into_cycles
 from vmi_gym.sales.history import Sales
 from vmi_gym.sales.readers.cells import folded, listed, says_total
 from vmi_gym.sales.readers.options import Options
 from vmi_gym.sales.readers.records import Records, read_records
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError, located
+from vmi_gym.support.files import PathLike, expanded
+from vmi_gym.support.limits import CUSTOMERS, DEMAND, MEAN_DEMAND
+from vmi_gym.support.memory import require_memory
 
 SAMPLE = "sample"
 # Sums of whole millionths are exact, so the order of the rows cannot change a rounding.

@@ -9,9 +9,9 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable, Table
 
-from vmi_gym.errors import InputError
 from vmi_gym.route import Route
 from vmi_gym.route_file import demand_to_dict, inline, least_format, route_from_text
+from vmi_gym.support.errors import InputError
 
 
 class _Histories:

@@ -5,10 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError, located
-from vmi_gym.files import PathLike, expanded, read_bytes, read_text
-from vmi_gym.limits import ROUTE_FILE_BYTES
 from vmi_gym.route import Route
 from vmi_gym.route_file import built_in_routes, route_from_text
 from vmi_gym.sales import fit_comments
@@ -20,6 +16,10 @@ from vmi_gym.sales.readers.cells import counted, folded, listed
 from vmi_gym.sales.readers.options import Options
 from vmi_gym.sales.reading import read_with
 from vmi_gym.sales.rewriting import rewritten
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError, located
+from vmi_gym.support.files import PathLike, expanded, read_bytes, read_text
+from vmi_gym.support.limits import ROUTE_FILE_BYTES
 
 # A route's demand that changes by this factor at once was more likely read with other options.
 _SUSPECT_CHANGE = 2

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.policy import Observations
-from vmi_gym.compiled import inlined
 from vmi_gym.route import Route
+from vmi_gym.support.compiled import inlined
 
 # Up to this many customers, a network is shown every level one by one.
 SHORT_ROUTE = 8

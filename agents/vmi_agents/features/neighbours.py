@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from vmi_agents.features.encoding import SHORT_ROUTE, Features, thermometer
 from vmi_baselines.policy import Observations
-from vmi_gym.compiled import kernel
 from vmi_gym.layout import LEVELS, LOAD, STOP
 from vmi_gym.route import Route
+from vmi_gym.support.compiled import kernel
 
 # The most columns for the stock at hand, and for one level.
 _STOCK_COLUMNS, _LEVEL_COLUMNS = 16, 4

@@ -9,11 +9,11 @@ from vmi_agents.choices import Choices
 from vmi_agents.learners.rewards import cost_scale, sale_credit
 from vmi_agents.network import NetworkPolicy
 from vmi_baselines.policy import Observations
-from vmi_gym.compiled import kernel
 from vmi_gym.costs import level_costs
 from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.layout import LEVELS, STOP
 from vmi_gym.route import Route
+from vmi_gym.support.compiled import kernel
 
 
 def known_rewards(route: Route) -> NDArray[np.float32]:

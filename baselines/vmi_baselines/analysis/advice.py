@@ -12,10 +12,10 @@ from vmi_baselines.policy import Observations
 from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.effort import Announce, Progress, affordable_optimum
 from vmi_baselines.solver import Solution, require_solvable
-from vmi_gym import checks, limits
-from vmi_gym.errors import InputError
-from vmi_gym.exports import plain
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support import checks, limits
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.exports import plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)

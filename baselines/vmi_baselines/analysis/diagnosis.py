@@ -22,11 +22,11 @@ from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.effort import Announce, Progress, affordable_optimum
 from vmi_baselines.scoring.methods import UNSAID, posed_by
 from vmi_baselines.solver import Solution, optimum, require_solvable
-from vmi_gym import checks
-from vmi_gym.errors import InputError
-from vmi_gym.exports import plain
-from vmi_gym.memory import large_number, require_memory
 from vmi_gym.route import Route
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.exports import plain
+from vmi_gym.support.memory import large_number, require_memory
 
 Floats = NDArray[np.float64]
 

@@ -19,10 +19,11 @@ from vmi_baselines.policies.registry import resolve
 from vmi_baselines.policy import Observations, check_policy, chooser
 from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.effort import Announce, Progress, exact_seconds
-from vmi_gym import InputError, Route, TooLargeError, checks
-from vmi_gym.exports import plain
-from vmi_gym.memory import large_number, require_memory
+from vmi_gym import InputError, Route, TooLargeError
 from vmi_gym.route import RouteLike
+from vmi_gym.support import checks
+from vmi_gym.support.exports import plain
+from vmi_gym.support.memory import large_number, require_memory
 
 Floats = NDArray[np.float64]
 # Observations of one stop, and their weights.

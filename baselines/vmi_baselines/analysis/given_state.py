@@ -4,9 +4,9 @@ import warnings
 from typing import Any
 
 from vmi_baselines.analysis.cells import stop_names
-from vmi_gym import checks, limits
-from vmi_gym.errors import InputError
 from vmi_gym.route import Route
+from vmi_gym.support import checks, limits
+from vmi_gym.support.errors import InputError
 
 
 def stop_number(route: Route, stop: Any) -> int:

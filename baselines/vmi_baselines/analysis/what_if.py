@@ -15,10 +15,10 @@ from vmi_baselines.scoring.effort import Announce, Progress
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.scoring.score import Score
 from vmi_baselines.simulation.estimate import mean_interval, simulation_seconds
-from vmi_gym import checks, limits
-from vmi_gym.errors import InputError, TooLargeError, located
-from vmi_gym.exports import plain
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support import checks, limits
+from vmi_gym.support.errors import InputError, TooLargeError, located
+from vmi_gym.support.exports import plain
 
 MOST_VALUES = 200
 # A value is taken exactly if that is estimated to take no longer.

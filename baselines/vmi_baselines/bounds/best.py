@@ -14,7 +14,7 @@ from vmi_baselines.bounds.pooled import (
 )
 from vmi_baselines.bounds.price import WEAKNESS, Bound, price_bound
 from vmi_baselines.problem import Problem
-from vmi_gym.errors import TooLargeError
+from vmi_gym.support.errors import TooLargeError
 
 
 def best_bound(

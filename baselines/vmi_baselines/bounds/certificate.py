@@ -25,10 +25,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vmi_baselines.bounds.price import require_full_truck
-from vmi_gym import checks, files
 from vmi_gym.costs import level_costs
-from vmi_gym.errors import InputError, located
 from vmi_gym.route import Customer, Route, RouteLike
+from vmi_gym.support import checks, files
+from vmi_gym.support.errors import InputError, located
 
 Floats = NDArray[np.float64]
 

@@ -19,10 +19,10 @@ from vmi_baselines.bounds.pooled_search import (
     search_seconds,
 )
 from vmi_baselines.bounds.price import Bound, price_bound, require_full_truck
-from vmi_gym import checks
-from vmi_gym.errors import InputError, TooLargeError
-from vmi_gym.memory import large_number, require_memory
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError, TooLargeError
+from vmi_gym.support.memory import large_number, require_memory
 
 # The estimated seconds that a search may take, unless it is given another limit.
 SECONDS = 240.0

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vmi_gym.compiled import inlined, kernel
+from vmi_gym.support.compiled import inlined, kernel
 
 # The cost of what is not allowed. Infinity would give NaN in a difference.
 BARRED = np.float32(1e30)

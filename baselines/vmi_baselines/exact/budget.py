@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from vmi_gym.errors import TooLargeError
+from vmi_gym.support.errors import TooLargeError
 
 Progress = Callable[[int, int], Any]
 Announce = Callable[[str, float], Any]

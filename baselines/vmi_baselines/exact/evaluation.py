@@ -14,15 +14,15 @@ from numpy.typing import NDArray
 
 from vmi_baselines.breakdown import Breakdown
 from vmi_baselines.exact.budget import OVERRUN, Announce, Budget, Progress
-from vmi_baselines.exact.dense import DensePass
-from vmi_baselines.exact.sparse import SparsePass, TooManyStates
-from vmi_baselines.exact.stages import KEY_BITS, key_bits
+from vmi_baselines.exact.dense.evaluation import DensePass
+from vmi_baselines.exact.sparse.evaluation import SparsePass, TooManyStates
+from vmi_baselines.exact.sparse.stages import KEY_BITS, key_bits
 from vmi_baselines.exact.tabulation import HorizonPolicy, TablePolicy
 from vmi_baselines.policy import Observations, check_policy, is_randomised, require_fit
 from vmi_baselines.problem import Problem
-from vmi_gym.errors import InputError, TooLargeError
-from vmi_gym.memory import large_number, require_memory
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support.errors import InputError, TooLargeError
+from vmi_gym.support.memory import large_number, require_memory
 
 Floats = NDArray[np.float64]
 Result = TypeVar("Result")

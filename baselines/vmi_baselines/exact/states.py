@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.exact.depot_states import Integers, depot_count, depot_states, full_load
-from vmi_gym.errors import InputError
-from vmi_gym.memory import large_number, require_memory
 from vmi_gym.route import Route
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.memory import large_number, require_memory
 
 _BATCH_ENTRIES = 2**20
 

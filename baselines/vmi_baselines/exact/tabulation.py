@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.exact import tables
-from vmi_baselines.exact.lanes import LANES
+from vmi_baselines.exact.dense import tables
+from vmi_baselines.exact.simd import LANES
 from vmi_baselines.exact.states import require_room
 from vmi_baselines.policy import (
     Observations,
@@ -21,9 +21,9 @@ from vmi_baselines.policy import (
     require_fit,
 )
 from vmi_baselines.problem import Problem
-from vmi_gym.compiled import kernel
-from vmi_gym.errors import InputError
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support.compiled import kernel
+from vmi_gym.support.errors import InputError
 
 
 class TablePolicy(Policy):

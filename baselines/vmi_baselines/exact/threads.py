@@ -7,7 +7,7 @@ from typing import Any
 
 import numba
 
-from vmi_gym.cores import available_cores
+from vmi_gym.support.cores import available_cores
 
 # Below this many numbers, starting a thread takes longer than it saves.
 _SHARE = 300_000

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.breakdown import Breakdown
-from vmi_baselines.exact.sweeps import Visit
+from vmi_baselines.exact.dense.sweeps import Visit
 from vmi_baselines.problem import Problem
 from vmi_gym.costs import level_costs
 

@@ -29,8 +29,8 @@ from vmi_baselines.policy import Policy
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import solve
 from vmi_baselines.solver.solution import Solution
-from vmi_gym import limits
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support import limits
 
 Floats = NDArray[np.float64]
 

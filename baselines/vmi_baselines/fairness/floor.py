@@ -19,10 +19,10 @@ from vmi_baselines.fairness.columns import (
 from vmi_baselines.fairness.stationary import stationary_policy
 from vmi_baselines.policy import Policy, RandomisedPolicy
 from vmi_baselines.problem import Problem
-from vmi_gym import checks, limits
-from vmi_gym.errors import InputError
-from vmi_gym.exports import plain
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support import checks, limits
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.exports import plain
 
 MOST_POINTS = 1_000
 

@@ -13,11 +13,11 @@ from vmi_baselines.fairness.columns import Floats, fairness_problem
 from vmi_baselines.fairness.floor import price_of
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import solve
-from vmi_gym import checks
-from vmi_gym.errors import InputError
-from vmi_gym.exports import plain
-from vmi_gym.memory import large_number
 from vmi_gym.route import RouteLike
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.exports import plain
+from vmi_gym.support.memory import large_number
 
 # All orders of six unlike customers.
 MOST_ORDERS = 720

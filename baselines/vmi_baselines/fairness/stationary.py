@@ -29,7 +29,7 @@ from vmi_baselines.fairness.columns import (
 from vmi_baselines.policy import Observations, Policy, RandomisedPolicy
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import solve
-from vmi_gym.errors import InputError, TooLargeError
+from vmi_gym.support.errors import InputError, TooLargeError
 
 # A smaller share or probability is rounding, and would lead to states that no real run should keep to.
 _TRACE = 2e-7

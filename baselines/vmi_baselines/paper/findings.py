@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym.exports import plain
+from vmi_gym.support.exports import plain
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,10 @@ from vmi_baselines.exact.evaluation import occupancy
 from vmi_baselines.paper.findings import Counterexample, Decision, Finding
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import Solution, optimum, solve_seconds
-from vmi_gym import Route, checks
-from vmi_gym.memory import large_number, require_memory
+from vmi_gym import Route
 from vmi_gym.route import RouteLike
+from vmi_gym.support import checks
+from vmi_gym.support.memory import large_number, require_memory
 
 # As a part of the cost, this is far under any difference that matters, and far over rounding.
 _TIE = 1e-9

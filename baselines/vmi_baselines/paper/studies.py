@@ -15,7 +15,8 @@ from vmi_baselines.policies.registry import baseline
 from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.solver import optimum, solve_seconds
-from vmi_gym import Route, checks
+from vmi_gym import Route
+from vmi_gym.support import checks
 
 STORAGE = 6
 _MOST_STORAGE = 12

@@ -37,10 +37,10 @@ from vmi_baselines.policies.pass_kernels import (
 from vmi_baselines.policies.rules import DropRule, plain, tie_margins
 from vmi_baselines.policy import Observations
 from vmi_gym.costs import level_costs
-from vmi_gym.errors import TooLargeError
 from vmi_gym.layout import LEVELS
-from vmi_gym.memory import require_memory
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support.errors import TooLargeError
+from vmi_gym.support.memory import require_memory
 
 Floats = NDArray[np.float64]
 

@@ -11,13 +11,13 @@ from vmi_baselines.exact.states import observations
 from vmi_baselines.policies.rules import DropRule
 from vmi_baselines.policy import Observations
 from vmi_baselines.solver import solve
-from vmi_gym import limits
-from vmi_gym.compiled import kernel
 from vmi_gym.demand import Empirical
-from vmi_gym.errors import TooLargeError
 from vmi_gym.layout import LEVELS, LOAD, STOP
-from vmi_gym.memory import large_number, require_memory
 from vmi_gym.route import Customer, Route, RouteLike
+from vmi_gym.support import limits
+from vmi_gym.support.compiled import kernel
+from vmi_gym.support.errors import TooLargeError
+from vmi_gym.support.memory import large_number, require_memory
 
 # The most `_work` that a heuristic takes on: about a minute of one core, or half of that on two.
 WORK_LIMIT, _LIMIT_SECONDS = 3e12, 30

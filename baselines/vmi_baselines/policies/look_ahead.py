@@ -11,8 +11,8 @@ from vmi_baselines.policies.backward_pass import BackwardPass, pass_work
 from vmi_baselines.policies.rules import drops_only, plain
 from vmi_baselines.problem import Problem
 from vmi_baselines.simulation.runs import TUNING, Runs, generator
-from vmi_gym import checks, limits
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support import checks, limits
 
 # The search tries its first price and these steps from it, as shares of the highest price worth trying.
 _FIRST_STEPS = (-1 / 4, 0, 1 / 64, 1 / 16, 1 / 4)

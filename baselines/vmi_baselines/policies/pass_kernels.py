@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from vmi_gym.compiled import kernel
 from vmi_gym.layout import LEVELS, LOAD, STOP
+from vmi_gym.support.compiled import kernel
 
 
 class Shelves(NamedTuple):

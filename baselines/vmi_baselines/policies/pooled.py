@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from vmi_baselines.bounds.certificate import useful_truck
 from vmi_baselines.bounds.pooled import SECONDS, finished_bound
 from vmi_baselines.bounds.pooled_search import soft_values
-from vmi_baselines.exact.backward import TIE
+from vmi_baselines.exact.dense.backward import TIE
 from vmi_baselines.policies.rules import DropRule, plain
 from vmi_baselines.policy import Observations
-from vmi_gym.compiled import kernel
 from vmi_gym.costs import level_costs
 from vmi_gym.layout import LEVELS, LOAD, STOP
 from vmi_gym.route import RouteLike
+from vmi_gym.support.compiled import kernel
 
 
 class Pooled(DropRule):

@@ -15,9 +15,9 @@ from vmi_baselines.policies.rules import BaseStock, FillUp, Random, plain
 from vmi_baselines.policy import Policy
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import optimum, require_solvable, solve_seconds
-from vmi_gym import checks
-from vmi_gym.errors import InputError, TooLargeError
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError, TooLargeError
 
 # `pooled` is among the usual baselines only where its search is estimated to take no longer than this.
 _USUAL_SECONDS = 10.0

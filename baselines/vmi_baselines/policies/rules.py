@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vmi_baselines.exact.backward import TIE
+from vmi_baselines.exact.dense.backward import TIE
 from vmi_baselines.policy import Observations, Policy, RandomisedPolicy
 from vmi_gym.costs import level_costs
 from vmi_gym.route import Route, RouteLike

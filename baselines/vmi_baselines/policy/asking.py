@@ -22,9 +22,9 @@ from vmi_baselines.policy.base import (
 )
 from vmi_baselines.policy.batches import joined, mapped, row_count, rows_of
 from vmi_baselines.policy.fit import observation_form, require_fit
-from vmi_gym import checks
-from vmi_gym.errors import InputError
 from vmi_gym.route import Route
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 Act = Callable[[Observations], NDArray[np.int64]]
 

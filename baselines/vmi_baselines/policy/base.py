@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vmi_gym.errors import InputError
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support.errors import InputError
 
 Observations = NDArray[np.int64]
 Floats = NDArray[np.float64]

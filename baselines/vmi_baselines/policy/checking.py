@@ -19,7 +19,7 @@ from vmi_baselines.policy.layers import may_change_actions
 from vmi_baselines.policy.probing import SAMPLES, WAVERS, Findings, probe
 from vmi_baselines.policy.views import DirectView, NotStationaryError, Trial, View, WrappedView
 from vmi_baselines.problem import Problem
-from vmi_gym.errors import InputError
+from vmi_gym.support.errors import InputError
 
 # While a policy is taken as a table, it is asked twice about so many states, and then about some batches.
 _ASKED_TWICE, _THEN_EVERY = 2**18, 8

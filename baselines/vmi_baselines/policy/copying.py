@@ -27,8 +27,8 @@ from vmi_baselines.policy.base import RandomisedPolicy
 from vmi_baselines.policy.chance import global_generators, is_generator
 from vmi_baselines.policy.layers import BYSTANDERS, is_a, is_environment, is_parallel, library_name
 from vmi_gym.engine.dynamics import Dynamics
-from vmi_gym.errors import InputError
 from vmi_gym.render.renderer import Renderer
+from vmi_gym.support.errors import InputError
 
 _INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 # A policy's array or table of more entries than this is taken to be its knowledge, and not its memory.

@@ -24,10 +24,10 @@ from vmi_baselines.policy.layers import (
 )
 from vmi_baselines.policy.stack import Stack, holdings_of
 from vmi_baselines.problem import Problem
-from vmi_gym import checks
 from vmi_gym.env_base import EnvBase
-from vmi_gym.errors import InputError
 from vmi_gym.layout import Layout
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 
 class UncopyableError(InputError):

@@ -11,10 +11,10 @@ from gymnasium.spaces import Box, Dict, Discrete, MultiDiscrete
 
 from vmi_baselines.policy.base import Observations, Policy
 from vmi_baselines.policy.layers import is_a
-from vmi_gym import checks
-from vmi_gym.errors import InputError
-from vmi_gym.files import expanded
 from vmi_gym.route import Route
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.files import expanded
 
 Form = Callable[[Observations], Any]
 

@@ -12,7 +12,7 @@ from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorRewardWr
 
 from vmi_gym.env import SingleEnv
 from vmi_gym.env_base import EnvBase
-from vmi_gym.errors import InputError
+from vmi_gym.support.errors import InputError
 from vmi_gym.vector_env import BatchEnv
 
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "minari", "vmi_gym", "vmi_baselines")

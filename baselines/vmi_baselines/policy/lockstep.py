@@ -12,7 +12,7 @@ from vmi_baselines.policy.batches import joined, rows_of
 from vmi_baselines.policy.environment import Environment
 from vmi_baselines.policy.stack import Stack
 from vmi_baselines.problem import Problem
-from vmi_gym.errors import InputError
+from vmi_gym.support.errors import InputError
 
 
 class Lockstep:

@@ -14,8 +14,8 @@ from vmi_baselines.policy.batches import differing_rows, row_count, rows_of
 from vmi_baselines.policy.chance import global_generators, positions
 from vmi_baselines.policy.copying import policy_copier, snapshot
 from vmi_baselines.policy.views import Trial, View
-from vmi_gym.errors import InputError
 from vmi_gym.route import Route
+from vmi_gym.support.errors import InputError
 
 # The steps of the trial. A policy that changes itself takes more, and is then asked again so many times.
 _STEPS, _LONG_STEPS, _LONG_QUESTIONS = 32, 400, 1200

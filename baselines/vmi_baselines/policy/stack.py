@@ -23,7 +23,7 @@ from vmi_baselines.policy.layers import (
 from vmi_baselines.policy.taps import Script
 from vmi_baselines.problem import Problem
 from vmi_gym.env_base import EnvBase
-from vmi_gym.errors import InputError
+from vmi_gym.support.errors import InputError
 
 
 def holdings_of(env: Any) -> Snapshot:

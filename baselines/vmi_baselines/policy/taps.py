@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from vmi_baselines.policy.base import Observations
 from vmi_baselines.problem import Problem
 from vmi_gym.engine.dynamics import Dynamics, Outcome
-from vmi_gym.errors import InputError
+from vmi_gym.support.errors import InputError
 
 
 class Decisions(NamedTuple):

@@ -20,7 +20,7 @@ from vmi_baselines.policy.lockstep import Lockstep
 from vmi_baselines.policy.stack import Stack
 from vmi_baselines.problem import Problem
 from vmi_gym.engine.dynamics import Dynamics
-from vmi_gym.errors import InputError
+from vmi_gym.support.errors import InputError
 
 Generator = np.random.Generator
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks
 from vmi_gym.demand import Demand
-from vmi_gym.errors import InputError
 from vmi_gym.route import Route
 from vmi_gym.sales import Sales
 from vmi_gym.sales.estimation import fit_demands
 from vmi_gym.sales.fitting import require_sales
 from vmi_gym.sales.readers.cells import listed
 from vmi_gym.sales.updating import match_sites
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 # A route's mean demand this far from that of the sales suggests other options than it was fitted with.
 _MISMATCH = 0.2

@@ -20,12 +20,12 @@ from vmi_baselines.replay.driving import Maker, run_policy
 from vmi_baselines.replay.moving_average import MovingAverage
 from vmi_baselines.replay.past import Past, matched_past, own_past
 from vmi_baselines.replay.results import FEWEST_FOR_AN_INTERVAL, Replay, Replayed, mean_interval
-from vmi_gym import checks
-from vmi_gym.errors import InputError, TooLargeError, located
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.sales import Sales
 from vmi_gym.sales.estimation import fitting_seconds, kind_of, require_kind
 from vmi_gym.sales.readers.cells import counted, listed
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError, TooLargeError, located
 
 # One run of demand cannot tell `pooled` from `look-ahead`, and its search is slow.
 USUAL = tuple(name for name in BASELINES if name != "pooled")

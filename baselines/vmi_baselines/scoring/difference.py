@@ -7,8 +7,8 @@ import numpy as np
 
 from vmi_baselines.scoring.score import Score
 from vmi_baselines.simulation.estimate import mean_interval
-from vmi_gym import checks
-from vmi_gym.errors import InputError
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 
 @dataclass(frozen=True)

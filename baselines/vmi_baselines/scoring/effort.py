@@ -7,8 +7,8 @@ from vmi_baselines.exact.budget import Announce, Progress
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import Solution, is_solved, optimum, require_solvable, solve_seconds
 from vmi_baselines.solver.cache import TOLERANCE
-from vmi_gym.errors import TooLargeError
-from vmi_gym.memory import large_number
+from vmi_gym.support.errors import TooLargeError
+from vmi_gym.support.memory import large_number
 
 # The most estimated seconds, on two cores, for an exact cost and for the solve that gives a gap.
 EXACT_SECONDS = SOLVE_SECONDS = 600.0

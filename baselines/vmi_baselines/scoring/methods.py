@@ -22,9 +22,9 @@ from vmi_baselines.scoring.score import Score
 from vmi_baselines.simulation.estimate import Estimate, run_count, simulate, simulation_seconds
 from vmi_baselines.simulation.runs import ACTING, SCORING, generator
 from vmi_baselines.solver import Solution
-from vmi_gym import checks
-from vmi_gym.errors import TooLargeError
 from vmi_gym.route import Route
+from vmi_gym.support import checks
+from vmi_gym.support.errors import TooLargeError
 
 
 class _Unsaid(str):

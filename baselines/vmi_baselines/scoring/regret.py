@@ -16,8 +16,8 @@ from vmi_baselines.policy.layers import bases, common_setting, is_a, is_environm
 from vmi_baselines.policy.taps import Decisions, tapped
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import Solution, optimum
-from vmi_gym import checks
-from vmi_gym.errors import InputError
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 Floats = NDArray[np.float64]
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from vmi_baselines.bounds import best_bound, bound_method, bound_seconds
 from vmi_baselines.breakdown import Breakdown
 from vmi_baselines.scoring.effort import Announce, Progress, affordable_optimum
-from vmi_gym.exports import plain
+from vmi_gym.support.exports import plain
 
 # The error of an exact score, relative to it, is well under this.
 _ACCURACY = 1e-8

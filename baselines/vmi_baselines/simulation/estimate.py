@@ -21,10 +21,10 @@ from vmi_baselines.policy import Policy, actor, draw_drops, is_randomised, requi
 from vmi_baselines.problem import Problem
 from vmi_baselines.simulation.ledger import Ledger, Regret
 from vmi_baselines.simulation.runs import ACTING, SCORING, Act, Runs, Source, generator, group_count
-from vmi_gym import checks, limits
-from vmi_gym.errors import InputError
-from vmi_gym.memory import require_memory
 from vmi_gym.route import Route
+from vmi_gym.support import checks, limits
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.memory import require_memory
 
 Floats = NDArray[np.float64]
 

@@ -2,10 +2,11 @@
 
 import math
 
-from vmi_baselines.exact import fixed_point, tables
-from vmi_baselines.exact.lanes import LANES
+from vmi_baselines.exact import fixed_point
+from vmi_baselines.exact.dense import tables
+from vmi_baselines.exact.dense.sweeps import sweep_bytes
+from vmi_baselines.exact.simd import LANES
 from vmi_baselines.exact.states import require_room, start_count
-from vmi_baselines.exact.sweeps import sweep_bytes
 from vmi_baselines.problem import Problem
 
 # On a finite horizon, room is asked for this many cycles' values at a time.

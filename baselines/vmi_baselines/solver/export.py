@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from vmi_baselines.exact.dense.steps import leg_chances
+from vmi_baselines.exact.dense.tables import reach
 from vmi_baselines.exact.depot_states import Integers, full_load
 from vmi_baselines.exact.states import depot_numbers, level_shape, observations, start_place, state_shape
-from vmi_baselines.exact.steps import leg_chances
-from vmi_baselines.exact.tables import reach
 from vmi_baselines.problem import Problem
 from vmi_gym.costs import level_costs
 from vmi_gym.information import depletions
-from vmi_gym.memory import large_number, require_memory
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support.memory import large_number, require_memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -24,18 +24,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.exact import fixed_point, tables
+from vmi_baselines.exact import fixed_point
+from vmi_baselines.exact.dense import tables
+from vmi_baselines.exact.dense.steps import cycle_steps
+from vmi_baselines.exact.dense.sweeps import Sweeper
 from vmi_baselines.exact.states import start_place
-from vmi_baselines.exact.steps import cycle_steps
-from vmi_baselines.exact.sweeps import Sweeper
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver.effort import CYCLES_AHEAD, require_solvable
 from vmi_baselines.solver.methods import check_method
 from vmi_baselines.solver.solution import Solution
 from vmi_baselines.solver.warm_start import first_values, summed_over_customers
-from vmi_gym import checks
-from vmi_gym.errors import InputError
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 # A bracket this narrow is enough, however near 0 the cost is.
 _FLOOR = 1e-10

@@ -2,8 +2,8 @@
 
 import math
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 _MODIFIED = "modified-policy-iteration"
 # The most sweeps under each policy before it is improved.

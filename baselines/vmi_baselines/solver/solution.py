@@ -13,10 +13,10 @@ from vmi_baselines.policy import Policy
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver.solution_file import Stored, read_solution, write_solution
 from vmi_baselines.solver.values import Values
-from vmi_gym import checks
-from vmi_gym.errors import InputError
-from vmi_gym.files import PathLike
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.files import PathLike
 
 
 class Solution:

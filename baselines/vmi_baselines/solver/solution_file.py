@@ -18,12 +18,12 @@ from numpy.typing import NDArray
 
 from vmi_baselines.exact.states import start_count
 from vmi_baselines.problem import Problem
-from vmi_gym import checks
-from vmi_gym.errors import InputError, located
-from vmi_gym.files import PathLike, expanded, replacing
-from vmi_gym.memory import require_memory
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.route_file import route_from_dict, route_to_dict
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError, located
+from vmi_gym.support.files import PathLike, expanded, replacing
+from vmi_gym.support.memory import require_memory
 
 FORMAT = 2
 

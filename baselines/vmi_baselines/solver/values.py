@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.exact import tables
+from vmi_baselines.exact.dense import tables
+from vmi_baselines.exact.dense.depot_steps import Order
+from vmi_baselines.exact.dense.steps import cycle_steps, drop_place
+from vmi_baselines.exact.dense.sweeps import Sweeper, sweep_bytes, tie_margin
 from vmi_baselines.exact.depot_states import Integers, full_load
-from vmi_baselines.exact.depot_steps import Order
 from vmi_baselines.exact.states import depot_numbers, level_shape, require_room, state_shape
-from vmi_baselines.exact.steps import cycle_steps, drop_place
-from vmi_baselines.exact.sweeps import Sweeper, sweep_bytes, tie_margin
 from vmi_baselines.exact.tabulation import TablePolicy, cycles_left
 from vmi_baselines.problem import Problem
 from vmi_gym.costs import level_costs
-from vmi_gym.memory import available_memory
+from vmi_gym.support.memory import available_memory
 
 Floats = NDArray[np.float64]
 

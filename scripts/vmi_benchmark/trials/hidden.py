@@ -21,8 +21,8 @@ from vmi_benchmark.trials.playing import Act, playing
 from vmi_gym import Route
 from vmi_gym.costs import level_costs
 from vmi_gym.engine.dynamics import Dynamics
-from vmi_gym.exports import plain
 from vmi_gym.hidden import TEST_MEANS, hidden_route
+from vmi_gym.support.exports import plain
 
 CYCLES = 100
 # Added to an episode's number, to seed its demand.

@@ -6,7 +6,7 @@ from vmi_baselines import Score, baseline, score
 from vmi_baselines.policy.views import NotStationaryError
 from vmi_benchmark.run import Run
 from vmi_gym import Route
-from vmi_gym.exports import plain
+from vmi_gym.support.exports import plain
 
 _COST = (
     *("cost", "method", "interval", "run_costs", "fill_rates", "clipped"),

@@ -20,9 +20,10 @@ from vmi_baselines.solver import optimum
 from vmi_benchmark.run import Run
 from vmi_benchmark.trials.open_route import RouteTrial
 from vmi_benchmark.trials.playing import playing
-from vmi_gym import InputError, checks
+from vmi_gym import InputError
 from vmi_gym.env import VMIAllocEnv
 from vmi_gym.layout import Layout
+from vmi_gym.support import checks
 
 STEPS = 20_480
 # Libraries expect episodes, so the stretch is marked off into episodes of this many cycles.

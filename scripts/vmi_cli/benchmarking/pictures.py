@@ -15,7 +15,7 @@ from vmi_benchmark import Benchmark
 from vmi_benchmark.summary import Overall, Row, overall
 from vmi_cli.benchmarking.tables import gap_text
 from vmi_cli.plots import COLOURS, MARKERS, figure
-from vmi_gym.outputs import remove_own, require_replaceable
+from vmi_gym.support.outputs import remove_own, require_replaceable
 
 Rows = Mapping[str, Sequence[Row]]
 

@@ -11,7 +11,7 @@ from vmi_benchmark.run import Result, Run, Unfinished
 from vmi_benchmark.summary import Row, best_baseline, comparable_routes, overall
 from vmi_benchmark.trials import hidden, scarce
 from vmi_cli.terminal import percent, table
-from vmi_gym.memory import large_number
+from vmi_gym.support.memory import large_number
 
 Rows = Mapping[str, Sequence[Row]]
 

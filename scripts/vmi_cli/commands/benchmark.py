@@ -113,8 +113,8 @@ def command(
     from vmi_cli.benchmarking.tables import printed
     from vmi_cli.benchmarking.watching import watching
     from vmi_gym import InputError
-    from vmi_gym.files import expanded
-    from vmi_gym.outputs import require_replaceable
+    from vmi_gym.support.files import expanded
+    from vmi_gym.support.outputs import require_replaceable
 
     if no_train and algo:
         raise InputError(f"--algo asks for {algo[0]}, but --no-train for no training: give one of the two")

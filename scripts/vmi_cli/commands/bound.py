@@ -30,7 +30,7 @@ def command(
     from vmi_baselines.bounds.pooled import SECONDS
     from vmi_baselines.bounds.price import require_full_truck
     from vmi_baselines.problem import Problem
-    from vmi_gym import checks
+    from vmi_gym.support import checks
 
     problem = Problem(open_route(route, cases), information)
     limit = SECONDS if seconds is None else checks.number("--seconds", seconds)

@@ -24,7 +24,7 @@ def command(
     """
     from vmi_baselines.paper.propositions import check_propositions, check_seconds, require_checkable
     from vmi_baselines.problem import Problem
-    from vmi_gym import checks
+    from vmi_gym.support import checks
 
     problem = Problem(open_route(route, cases), information, cycles, discount)
     checks.number("tie", tie or 0)

@@ -30,7 +30,7 @@ def command(
     from vmi_cli.heat_maps import draw_heat_maps
     from vmi_cli.policies import named_policy
     from vmi_cli.regret_map import draw_regret_map
-    from vmi_gym.outputs import require_replaceable
+    from vmi_gym.support.outputs import require_replaceable
 
     problem = Problem(open_route(route, cases), information)
     regret_map, heat_maps = out / "regret.png", out / "heat-maps.png"

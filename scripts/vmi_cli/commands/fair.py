@@ -54,8 +54,8 @@ def command(
     from vmi_baselines.fairness.floor import MOST_POINTS, check_floors
     from vmi_baselines.fairness.orders import count_orders
     from vmi_baselines.solver import require_solvable
-    from vmi_gym import checks
-    from vmi_gym.outputs import require_replaceable
+    from vmi_gym.support import checks
+    from vmi_gym.support.outputs import require_replaceable
 
     problem = fairness_problem(open_route(route, cases), information)
     loaded, curve = problem.route, curve or plot is not None
@@ -117,7 +117,8 @@ def command(
 
 def _typed_floors(text: str) -> tuple[float | list[float], float]:
     """The floors, and how far they may have been rounded up when they were read off one of our outputs."""
-    from vmi_gym import InputError, checks
+    from vmi_gym import InputError
+    from vmi_gym.support import checks
 
     words = text.replace(" %", "%").replace(",", " ").split() or [""]
     try:

@@ -75,11 +75,11 @@ def command(
     """
     from vmi_gym import InputError
     from vmi_gym import sales as library
-    from vmi_gym.files import expanded
-    from vmi_gym.outputs import require_writable
     from vmi_gym.sales.estimation import fitting_seconds, require_kind
     from vmi_gym.sales.fitting import require_new, require_other, require_sizes
     from vmi_gym.sales.updating import recorded
+    from vmi_gym.support.files import expanded
+    from vmi_gym.support.outputs import require_writable
 
     options, kind = reading.typed(context), demand if reading.is_typed(context, "demand") else None
     sizes: dict[str, Any] = {

@@ -28,9 +28,9 @@ def command(
     from vmi_baselines.problem import Problem
     from vmi_cli.paper.figures import columns, draw_study, file_stem
     from vmi_cli.paper.page import TITLE, page, tally
-    from vmi_gym.exports import write_csv
-    from vmi_gym.files import expanded, write_text
-    from vmi_gym.outputs import require_replaceable
+    from vmi_gym.support.exports import write_csv
+    from vmi_gym.support.files import expanded, write_text
+    from vmi_gym.support.outputs import require_replaceable
 
     studies, out = paper_studies(storage), expanded(out)
     problems = {setting: Problem(route) for setting, route in like_routes(storage).items()}

@@ -63,8 +63,8 @@ def command(
     from vmi_cli.heat_maps import draw_heat_maps
     from vmi_cli.number_lists import whole_numbers
     from vmi_cli.policies import named_policy
-    from vmi_gym.exports import write_csv
-    from vmi_gym.outputs import require_replaceable
+    from vmi_gym.support.exports import write_csv
+    from vmi_gym.support.outputs import require_replaceable
 
     problem = Problem(open_route(route, cases), information, cycles, discount)
     loaded, names = problem.route, list(dict.fromkeys([policy, *(beside or [])]))

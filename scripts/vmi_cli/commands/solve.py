@@ -44,8 +44,8 @@ def command(
     from vmi_baselines.problem import Problem
     from vmi_baselines.solver import require_solvable, solve, solve_seconds
     from vmi_baselines.solver.methods import check_method
-    from vmi_gym import checks
-    from vmi_gym.outputs import require_replaceable
+    from vmi_gym.support import checks
+    from vmi_gym.support.outputs import require_replaceable
 
     problem = Problem(open_route(route, cases), information, cycles, discount)
     tolerance, evaluations = (

@@ -51,8 +51,9 @@ def command(
     from vmi_baselines import sweep
     from vmi_cli.number_lists import numbers
     from vmi_cli.sweep_plot import draw_sweep
-    from vmi_gym import InputError, checks
-    from vmi_gym.outputs import require_replaceable
+    from vmi_gym import InputError
+    from vmi_gym.support import checks
+    from vmi_gym.support.outputs import require_replaceable
 
     loaded = open_route(route, cases)
     name, equals, listed = vary.partition("=")
@@ -101,7 +102,7 @@ def _printed(row: dict[str, Any]) -> list[Any]:
 
 
 def _write_rows(path: Path, found: "Sweep") -> None:
-    from vmi_gym.exports import write_csv
+    from vmi_gym.support.exports import write_csv
 
     names, flat = found.scores[0].problem.route.names, []
     for row in found.rows:

@@ -54,8 +54,8 @@ def command(
     optimum. If TensorBoard is installed, logs go to FOLDER/tensorboard. An agent of another route or learner
     in FOLDER is replaced only with --overwrite.
     """
-    from vmi_gym.files import expanded
-    from vmi_gym.outputs import require_replaceable
+    from vmi_gym.support.files import expanded
+    from vmi_gym.support.outputs import require_replaceable
 
     loaded, own, out = open_route(route, cases), _parsed(settings or []), expanded(out)
     require_replaceable(out / "agent.json", "agent", overwrite)
@@ -107,7 +107,8 @@ def command(
 
 
 def _parsed(assignments: list[str]) -> dict[str, Any]:
-    from vmi_gym import InputError, checks
+    from vmi_gym import InputError
+    from vmi_gym.support import checks
 
     settings: dict[str, Any] = {}
     for assignment in assignments:
@@ -144,7 +145,7 @@ def _save(agent: "Agent", run: "Run", out: Path, overwrite: bool) -> None:
 
 
 def _renew_picture(agent: "Agent", title: str, path: Path, had_agent: bool) -> None:
-    from vmi_gym.outputs import remove_own
+    from vmi_gym.support.outputs import remove_own
 
     try:
         # A picture left by the agent that was here before would pass for this one's.

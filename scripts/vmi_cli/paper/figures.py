@@ -4,7 +4,7 @@ from typing import Any
 
 from vmi_baselines.paper.studies import Study
 from vmi_cli.plots import MARKERS, figure
-from vmi_gym.files import PathLike
+from vmi_gym.support.files import PathLike
 
 _MOST_TICKS = 8
 _DASHES = ("-", "--", "-.", ":", (0, (7, 2)))

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from vmi_baselines import baseline
-from vmi_baselines.exact import chain, sparse
 from vmi_baselines.exact.budget import Budget
-from vmi_baselines.exact.dense import DensePass
+from vmi_baselines.exact.dense.evaluation import DensePass
 from vmi_baselines.exact.evaluation import evaluate, evaluation_seconds, met_states
+from vmi_baselines.exact.sparse import chain
+from vmi_baselines.exact.sparse import evaluation as sparse
 from vmi_baselines.policy import Policy
 from vmi_baselines.problem import Problem
 from vmi_baselines.simulation.estimate import simulate

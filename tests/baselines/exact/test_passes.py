@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from explicit import Table
 from strategies import depot_routes, small_routes
 from vmi_baselines.exact.budget import Budget
-from vmi_baselines.exact.dense import DensePass
+from vmi_baselines.exact.dense.evaluation import DensePass
 from vmi_baselines.exact.evaluation import occupancy
-from vmi_baselines.exact.sparse import SparsePass
+from vmi_baselines.exact.sparse.evaluation import SparsePass
 from vmi_baselines.problem import Problem
 from vmi_gym.information import INFORMATION
 

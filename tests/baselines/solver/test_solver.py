@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from explicit import Table, leftover
 from reference import FIGURE_15, FIGURE_15_ROUTE, NEWSVENDORS, REFERENCE
 from strategies import small_routes
-from vmi_baselines.exact import threads, tiles
+from vmi_baselines.exact import threads
+from vmi_baselines.exact.dense import tiles
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.solver.iteration import solve

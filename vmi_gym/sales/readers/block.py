@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks
 from vmi_gym.sales.readers.cells import Cell, text
+from vmi_gym.support import checks
 
 _MOST_REPORTED = 20
 

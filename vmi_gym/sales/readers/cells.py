@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from vmi_gym import checks
+from vmi_gym.support import checks
 
 # A workbook's numbers stay floats, so that no decimal mark has to be found for them.
 Cell = str | float

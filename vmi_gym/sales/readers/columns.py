@@ -8,8 +8,6 @@ from operator import itemgetter
 
 import numpy as np
 
-from vmi_gym.errors import InputError
-from vmi_gym.memory import require_memory
 from vmi_gym.sales.readers.block import Block
 from vmi_gym.sales.readers.cells import Cell, Row, counted, filled, listed, says_total, text
 from vmi_gym.sales.readers.dates import DateReader
@@ -17,6 +15,8 @@ from vmi_gym.sales.readers.layout import Layout
 from vmi_gym.sales.readers.periods import period_of
 from vmi_gym.sales.readers.quantities import is_number
 from vmi_gym.sales.readers.table import Table
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.memory import require_memory
 
 _BLANKS = frozenset(["", " "])
 _CELLS_BETWEEN_CHECKS = 2**19

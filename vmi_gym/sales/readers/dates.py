@@ -12,11 +12,11 @@ from datetime import date, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError
 from vmi_gym.sales.readers.block import Block
 from vmi_gym.sales.readers.cells import Cell, Place, text
 from vmi_gym.sales.readers.month_names import months_in, tokens_of
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 # The day under each order, as `date.toordinal` counts it.
 Readings = dict[str, int]

@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError
 from vmi_gym.sales.readers.cells import folded, says_total
 from vmi_gym.sales.readers.column_names import (
     heads_sites,
@@ -19,6 +17,8 @@ from vmi_gym.sales.readers.options import Options
 from vmi_gym.sales.readers.quantities import is_number, stands_for_number
 from vmi_gym.sales.readers.table import Table
 from vmi_gym.sales.readers.timing import Timing, find_timing
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 # As the quantity, it makes each row count as one unit. As the site, it makes the whole file one site.
 ONE = "1"

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError
 from vmi_gym.sales import limits
 from vmi_gym.sales.readers.quantities import MARKS
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 # The months in each calendar cycle.
 MONTHS = {"month": 1, "quarter": 3, "year": 12}

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks
 from vmi_gym.sales.readers.block import Block
 from vmi_gym.sales.readers.cells import filled, folded, listed
 from vmi_gym.sales.readers.column_names import means
+from vmi_gym.support import checks
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

@@ -6,10 +6,10 @@ import unicodedata
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym.errors import InputError
 from vmi_gym.sales import limits
 from vmi_gym.sales.readers.block import Block
 from vmi_gym.sales.readers.cells import Cell, text
+from vmi_gym.support.errors import InputError
 
 MARKS = {"point": ".", "comma": ","}
 

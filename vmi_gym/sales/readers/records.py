@@ -9,9 +9,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError
-from vmi_gym.limits import CUSTOMERS
 from vmi_gym.sales.readers.block import Block
 from vmi_gym.sales.readers.cells import bare, counted, folded, listed, text
 from vmi_gym.sales.readers.column_names import means
@@ -22,6 +19,9 @@ from vmi_gym.sales.readers.options import Options
 from vmi_gym.sales.readers.plausibility import mixtures, odd_course, odd_values
 from vmi_gym.sales.readers.quantities import is_number, read_quantities
 from vmi_gym.sales.readers.table import open_table
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.limits import CUSTOMERS
 
 
 @dataclass(frozen=True)

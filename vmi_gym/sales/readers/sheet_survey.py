@@ -10,9 +10,9 @@ import zipfile
 from collections import defaultdict
 from itertools import product
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError
 from vmi_gym.sales.readers.cells import counted, listed
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 # By line and column, what stands in the cells that have no value.
 Faults = dict[int, dict[int, str]]

@@ -9,9 +9,6 @@ from functools import cached_property
 from itertools import chain, compress, islice
 from pathlib import Path
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError
-from vmi_gym.files import PathLike, expanded
 from vmi_gym.sales import limits
 from vmi_gym.sales.readers.cells import Cell, Row, Rows, bare, filled, folded, listed, text
 from vmi_gym.sales.readers.column_names import calendar_part, means
@@ -20,6 +17,9 @@ from vmi_gym.sales.readers.periods import period_of
 from vmi_gym.sales.readers.quantities import is_number
 from vmi_gym.sales.readers.text_file import read_csv
 from vmi_gym.sales.readers.workbook import read_workbook
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.files import PathLike, expanded
 
 # The cells that show what kind of column they are in.
 _ENOUGH = 40

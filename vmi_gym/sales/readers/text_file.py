@@ -15,12 +15,12 @@ from contextlib import suppress
 from itertools import chain
 from typing import Any
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError
-from vmi_gym.files import marked_encoding
 from vmi_gym.sales import limits
 from vmi_gym.sales.readers.cells import Rows, text
 from vmi_gym.sales.readers.dates import DateReader
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.files import marked_encoding
 
 # The comma comes last, and so loses a tie, because numbers and names hold commas too.
 _SEPARATORS = "\t;|,"

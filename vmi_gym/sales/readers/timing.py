@@ -8,8 +8,6 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError
 from vmi_gym.sales.readers.block import Block
 from vmi_gym.sales.readers.cells import Cell, bare, folded, text
 from vmi_gym.sales.readers.column_names import calendar_part, means
@@ -26,6 +24,8 @@ from vmi_gym.sales.readers.periods import (
 )
 from vmi_gym.sales.readers.quantities import is_number
 from vmi_gym.sales.readers.table import Table
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
 
 _SPLITS = (("year", "month", "day"), ("year", "week"), ("year", "month"))
 _FEWEST_ACROSS = 3

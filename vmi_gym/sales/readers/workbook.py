@@ -14,13 +14,13 @@ from xml.etree import ElementTree
 
 from python_calamine import CalamineWorkbook
 
-from vmi_gym import checks
-from vmi_gym.errors import InputError
-from vmi_gym.memory import require_memory
 from vmi_gym.sales import limits
 from vmi_gym.sales.readers.cells import Cell, Rows, folded, listed
 from vmi_gym.sales.readers.dates import DateReader
 from vmi_gym.sales.readers.sheet_survey import survey
+from vmi_gym.support import checks
+from vmi_gym.support.errors import InputError
+from vmi_gym.support.memory import require_memory
 
 _BYTES_A_CELL = 32
 # Other cells, which are dates, times and truth values, become text.

@@ -1,8 +1,9 @@
 import pytest
 
-from vmi_gym import InputError, TooLargeError, memory
+from vmi_gym import InputError, TooLargeError
 from vmi_gym.sales import limits, read_sales
 from vmi_gym.sales.readers import columns
+from vmi_gym.support import memory
 
 
 def file(header, *rows):

@@ -6,7 +6,8 @@ import openpyxl
 import pytest
 import xlsxwriter
 
-from vmi_gym import TooLargeError, memory
+from vmi_gym import TooLargeError
+from vmi_gym.support import memory
 
 DAYS = [datetime.datetime(2024, 1, 2, 18, 30), datetime.date(2024, 1, 3), "2024-01-04", 45296]
 ROWS = [

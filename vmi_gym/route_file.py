@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import tomlkit
 
 from vmi_gym.demand import Demand, Empirical, NegativeBinomial, Poisson
 from vmi_gym.depot import Depot
@@ -214,9 +214,9 @@ def _assignments(table: Mapping[str, Any]) -> list[str]:
 
 def inline(value: Any) -> str:
     """Return `value` as TOML, on one line."""
-    # tomli-w would give each entry of a history its own line, and each demand its own section.
+    # tomlkit would give each demand its own section, and is slow over a long history.
     if isinstance(value, Mapping):
         return f"{{ {', '.join(_assignments(value))} }}"
     if isinstance(value, list):
         return str(value)
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
+    return tomlkit.item(value).as_string()

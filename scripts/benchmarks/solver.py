@@ -1,16 +1,14 @@
 """The solver's speed and memory. Run it on an idle machine.
 
-    python scripts/benchmarks/solver.py [PART ...] [--release COMMIT-OR-FOLDER]
+    python scripts/benchmarks/solver.py [PART ...]
 
-The parts are `solve`, `release`, `peers`, `start`, `memory` and `growth`, which run by default, and `nine`,
-which needs 20 GB. `peers` needs the [peers] extra. Each measurement has a process of its own, with a memory
-cap and a time limit. Only `release` times the compiling.
+The parts are `solve`, `peers`, `start`, `memory` and `growth`, which run by default, and `nine`, which needs
+20 GB. `peers` needs the [peers] extra. Each measurement has a process of its own, with a memory cap and a
+time limit. Only `start` times the compiling.
 """
 
 import argparse
-import compileall
 import importlib.util
-import itertools
 import multiprocessing
 import os
 import resource
@@ -27,11 +25,11 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from waiting import COMMAND, FIRST_RELEASE, ROOT, Version, release_folder
 
 from vmi_baselines import score, solve, sparse_model
 from vmi_gym import Customer, Depot, NegativeBinomial, Poisson, Route
 
+COMMAND = shutil.which("vmi-gym", path=Path(sys.executable).parent) or "vmi-gym"
 DISCOUNT, TOLERANCE = 0.99, 1e-6
 MEMORY_CAP, TIME_LIMIT = 22 * 2**30, 600
 # The family's optima from an independent implementation, good to 2e-5.
@@ -56,15 +54,34 @@ def family(customers: int) -> Route:
     return Route.uniform(customers, 2 * customers, storage=6, mean=2, holding=1, shortage=4, penalty=4)
 
 
-def seconds(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
+def seconds(
+    work: Callable[[], Any], repeats: int, clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, Any]:
     """The median time of `work`, and what it returns."""
     times = []
     for _ in range(repeats):
         result = None  # Frees the last result before the next is made.
-        began = time.perf_counter()
+        began = clock()
         result = work()
-        times.append(time.perf_counter() - began)
+        times.append(clock() - began)
     return statistics.median(times), result
+
+
+def process_seconds(*words: str, repeats: int = 7) -> float:
+    """The median time of a whole process in an empty folder, after one run that is not timed."""
+
+    def run() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            subprocess.run(words, cwd=folder, check=True, capture_output=True, timeout=TIME_LIMIT)
+
+    run()
+    return seconds(run, repeats)[0]
+
+
+def peak_gigabytes() -> float:
+    return (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+    )
 
 
 def _capped(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -94,8 +111,7 @@ def ours(route: Route, repeats: int, options: dict[str, Any], scoring: bool = Fa
     tiny = replace(TINY, depot=route.depot and Depot(3, 1, 1))
     score(whole(tiny)[1], tiny)
     taken, (best, policy) = seconds(lambda: whole(route), repeats)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    found = {"seconds": taken, "cost": best.cost, "sweeps": best.sweeps, "gigabytes": peak / 1e9}
+    found = {"seconds": taken, "cost": best.cost, "sweeps": best.sweeps, "gigabytes": peak_gigabytes()}
     if scoring:
         found["scoring"], found["scored"] = seconds(lambda: score(policy, route).cost, repeats)
     return found
@@ -149,30 +165,6 @@ def part_solve() -> None:
         print(f"the family at N=7, {method}: {found['seconds']:.2f} s, {found['sweeps']} sweeps")
 
 
-def part_release(release: str) -> None:
-    """The two versions take turns, so that a change in the machine's speed meets both."""
-
-    def first_solve(folder: Path) -> float:
-        with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
-            return Version(folder, TIME_LIMIT).run(*COMMAND, "solve", "default", "--json").seconds
-
-    def units(folder: Path) -> float:
-        return Version(folder, TIME_LIMIT).task("solve", 7, 3).seconds / unit(family(7).states)
-
-    with release_folder(release) as theirs:
-        # As pip does when it installs.
-        for folder, part in itertools.product((ROOT, theirs), ("vmi_gym", "baselines", "scripts")):
-            compileall.compile_dir(folder / part, quiet=1)
-        for what, measure, turns in (
-            ("The first solve of default, in seconds", first_solve, 5),
-            ("The family at N=7, best of three, in units", units, 3),
-        ):
-            figures = np.array([[measure(ROOT), measure(theirs)] for _ in range(turns)])
-            new, old = np.median(figures, axis=0)
-            print(f"{what}: {new:.1f}, and {old:.1f} in the release, so {new / old:.2f} of it")
-            print("  each turn:", figures.round(1).tolist(), flush=True)
-
-
 def part_peers() -> None:
     for name, route in (("depot", Route.load("depot")), ("N=4", family(4)), ("N=5", family(5))):
         found = apart(ours, route, 9, {"discount": DISCOUNT})
@@ -193,16 +185,14 @@ def part_peers() -> None:
 
 
 def part_start() -> None:
-    def run(*words: str) -> float:
-        subprocess.run(words, check=True, capture_output=True)
-        return seconds(lambda: subprocess.run(words, check=True, capture_output=True), 7)[0]
-
-    command = shutil.which("vmi-gym", path=Path(sys.executable).parent) or "vmi-gym"
-    imports = run(sys.executable, "-c", "import numba, gymnasium, scipy.special")
-    solving = run(command, "solve", "default")
+    imports = process_seconds(sys.executable, "-c", "import numba, gymnasium, scipy.special")
+    solving = process_seconds(COMMAND, "solve", "default")
+    # Each run has a new working folder, so this cache is empty every time.
+    with mock.patch.dict(os.environ, NUMBA_CACHE_DIR="cache"):
+        compiling = process_seconds(COMMAND, "solve", "default")
     print(
-        f"--help {run(command, '--help'):.2f} s; solve default {solving:.2f} s, "
-        f"{solving / imports:.2f} times the imports' {imports:.2f} s"
+        f"--help {process_seconds(COMMAND, '--help'):.2f} s; solve default {solving:.2f} s, "
+        f"{solving / imports:.2f} times the imports' {imports:.2f} s; with compiling {compiling:.2f} s"
     )
 
 
@@ -239,9 +229,8 @@ if __name__ == "__main__":
     parser.add_argument(
         "parts", nargs="*", metavar="PART", default=[name for name in parts if name != "nine"]
     )
-    parser.add_argument("--release", default=FIRST_RELEASE, help="a commit, or a folder with its files")
     arguments = parser.parse_args()
     for name in set(arguments.parts) - set(parts):
         parser.error(f"{name} is not a part. Choose from: {', '.join(parts)}")
     for name in arguments.parts:
-        parts[name](*[arguments.release] * (name == "release"))
+        parts[name]()

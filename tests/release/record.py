@@ -11,6 +11,7 @@ from pathlib import Path
 
 import answers
 import interface
+import specs
 from typer.testing import CliRunner
 
 from vmi_cli.main import app
@@ -38,4 +39,6 @@ if __name__ == "__main__":
     write(folder / "names.json", interface.names())
     write(folder / "options.json", interface.options())
     write(folder / "episodes.json", interface.episodes())
+    stored = {name: {"spec": text, "steps": specs.played(text)} for name, text in specs.written().items()}
+    write(folder / "specs.json", stored)
     write(folder / "json-keys.json", {line: json_keys(line) for line in answers.LINES})

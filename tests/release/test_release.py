@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from release import interface
+from release import interface, specs
 from release.recordings import recorded
 
 
@@ -79,3 +79,9 @@ def test_seeded_episodes(number, before):
     now = interface.episode(before["id"], before["arguments"], before["batch"])
     np.testing.assert_allclose(now.pop("rewards"), before["rewards"], rtol=1e-12, atol=1e-12)
     assert now == {key: before[key] for key in now}
+
+
+@pytest.mark.parametrize(("name", "before"), recorded("specs.json"))
+def test_a_stored_spec_rebuilds_its_environment_and_wrappers(name, before):
+    # A regret is good to the solver's tolerance.
+    np.testing.assert_allclose(specs.played(before["spec"]), before["steps"], rtol=0, atol=1e-6)

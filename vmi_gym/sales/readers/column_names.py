@@ -12,6 +12,8 @@ _WORDS = {
         "site store shop customer client location machine outlet branch stop kiosk atm pantry station "
         "filiale standort kunde tienda cliente loja magasin"
     ),
+    # These name the sites only where no other column could.
+    "area": "district region area zone town city village county",
     "quantity": "quantity qty units sold demand count pieces menge anzahl cantidad quantidade quantité",
     # What is sold by these comes in fractions.
     "measure": "kg kilos kilograms lb lbs tons tonnes weight l litres liters gallons m3 kwh volume",

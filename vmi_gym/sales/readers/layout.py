@@ -1,5 +1,6 @@
 """Which columns hold the time, the site and the quantity, or which columns are sites."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -156,13 +157,14 @@ class _Rest:
             if len(set(map(folded, values))) > 1 and column in self._free and not known:
                 raise InputError(
                     f"--where keeps several values of {checks.shown(name)}, which would be added up as one "
-                    f"site: give --site {checks.shown(name)} if each is a site, or --site {ONE} to add them "
-                    "up"
+                    f"site: give --site {shlex.quote(name)} if each is a site, or --site {ONE} to add them up"
                 )
 
     def site(self, sure: bool) -> int:
         """The column of sites. One of numbers may be a site itself, unless quantities are beside it."""
         found = [column for column in self.sites if column not in self.quantities]
+        if not found and len(self.words) == 1 and means("area", self._table.names[self.words[0]]):
+            found = self.words
         if len(found) == 1 and (sure or self.quantities or found[0] not in self.numeric):
             return found[0]
         candidates = self._table.listed(found or self.words or self.columns)

@@ -1,4 +1,4 @@
-"""Weeks, months and quarters as exports spell them, with a year (2022-01) or by number alone (d_12)."""
+"""Weeks, months, quarters and years as exports spell them: dated (2022-01) or by number alone (d_12)."""
 
 import datetime
 import re
@@ -24,7 +24,7 @@ _FRACTION = re.compile(r"[0-9]{4}[.,][0-9]")
 
 
 class Period(NamedTuple):
-    """A period's first day, as `date.toordinal` counts it, and "day", "week", "month" or "quarter"."""
+    """A period's first day, as `date.toordinal` counts it, and its length, from "day" to "year"."""
 
     day: int
     length: str
@@ -32,6 +32,8 @@ class Period(NamedTuple):
 
 def period_of(cell: Cell, length: str = "month") -> Period | None:
     """The period that a cell names with its year. `length` is that of two bare numbers, such as 2022-01."""
+    if length == "year":
+        return _dated(year, 1, length) if re.fullmatch("[0-9]{4}", year := plain(cell)) else None
     spelt = text(cell)
     if len(spelt) > _LONGEST or _FRACTION.fullmatch(spelt) or not any(map(str.isdecimal, spelt)):
         return None
@@ -58,8 +60,8 @@ def _dated(year: str, number: int, length: str) -> Period | None:
     if length == "week" and day_of(year, 1, "1"):
         with suppress(ValueError):
             day = datetime.date.fromisocalendar(int(year), number, 1).toordinal()
-    elif length in ("month", "quarter"):
-        day = day_of(year, number if length == "month" else 3 * number - 2, "1")
+    elif length in ("month", "quarter", "year"):
+        day = day_of(year, 3 * number - 2 if length == "quarter" else number, "1")
     return Period(day, length) if day else None
 
 

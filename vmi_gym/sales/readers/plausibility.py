@@ -1,5 +1,8 @@
 """Whether a column's values behave like units sold, and whether the rows that are added up are alike."""
 
+import datetime
+import shlex
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -47,6 +50,25 @@ def odd_values(values: Floats, may_be_fractions: bool) -> str | None:
     return "look like identifiers" if counts_up or never_repeats or sold.min() >= 10**5 else None
 
 
+def calendar_columns(table: Floats, days: Integers) -> list[int]:
+    """The columns of `table` that follow from each row's day, or count the rows, whatever their names."""
+    dates = [datetime.date.fromordinal(day) for day in days.tolist()]
+    if len(dates) < _FEWEST:
+        return []
+    # The year, month, day, day of the year, ISO year and week, and the weekday from Monday and from Sunday.
+    codes = "%Y %m %d %j %G %V %u %w"
+    parts = np.array([date.strftime(codes).split() for date in dates], int).T
+    month, weekday, from_sunday = parts[1], parts[-2], parts[-1]
+    parts = np.vstack([parts, (month + 2) // 3, weekday - 1, from_sunday + 1, weekday > 5, weekday <= 5])
+    found = [
+        column
+        for column, values in enumerate(table.T)
+        if (parts == values).all(axis=1).any() or (np.diff(values[np.argsort(days)]) == 1).all()
+    ]
+    # A site may sell 1 on each day of January, so a constant counts only beside a column that varies.
+    return found if np.ptp(table[:, found], axis=0).any() else []
+
+
 def mixtures(labels: list[Block], kept: NDArray[np.bool_], days: Integers, sites: Integers) -> list[str]:
     """A note on the columns whose different values are added up at one site.
 
@@ -61,12 +83,12 @@ def mixtures(labels: list[Block], kept: NDArray[np.bool_], days: Integers, sites
         groups = sites if means("product", name) else sites * (days.max() + 1) + days
         pairs = np.unique(groups * len(firsts) + kinds[held.codes[:, 0]])
         if len(pairs) > len(np.unique(pairs // len(firsts))):
-            values = listed(filled(held.cells[index] for index in firsts.tolist()), most=4)
-            mixed.append((name, values))
+            mixed.append((name, filled(held.cells[index] for index in firsts.tolist())))
     if not mixed:
         return []
-    columns = "; ".join(f"{checks.shown(name)} has {values}" for name, values in mixed)
+    columns = "; ".join(f"{checks.shown(name)} has {listed(values, most=4)}" for name, values in mixed)
+    name, values = mixed[0]
     return [
-        f"Rows that may be of different products are added up: {columns}. A route carries one product, so "
-        f"keep one with --where {mixed[0][0] if len(mixed) == 1 else 'COL'}=VALUE."
+        f"Different rows are added up: {columns}. A route carries one product, so if these are products, "
+        f"keep one, as --where {shlex.quote(f'{name}={values[0]}')} does."
     ]

@@ -2,21 +2,21 @@
 
 import datetime
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vmi_gym.sales.readers.block import Block
-from vmi_gym.sales.readers.cells import bare, counted, folded, listed, text
+from vmi_gym.sales.readers.cells import Cell, bare, counted, folded, listed, text
 from vmi_gym.sales.readers.column_names import means
 from vmi_gym.sales.readers.columns import read_columns
 from vmi_gym.sales.readers.dates import DateReader
 from vmi_gym.sales.readers.layout import ONE, Layout, find_layout, which_quantity
 from vmi_gym.sales.readers.options import Options
-from vmi_gym.sales.readers.plausibility import mixtures, odd_course, odd_values
+from vmi_gym.sales.readers.plausibility import calendar_columns, mixtures, odd_course, odd_values
 from vmi_gym.sales.readers.quantities import is_number, read_quantities
 from vmi_gym.sales.readers.table import open_table
 from vmi_gym.support import checks
@@ -34,7 +34,7 @@ class Records:
         quantities: NaN for a blank cell, and 0 in a row that a filter leaves out.
         present: Whether the entry shows that the site's records had begun.
         stocks: The closing stocks, if they were asked for. NaN for a blank cell or a row that is left out.
-        period: "day", "week", "month" or "quarter" if the file says what its entries cover.
+        period: From "day" to "year", if the file says what its entries cover.
         dated: False if the periods are only numbered, so that `days` are of a made-up calendar.
     """
 
@@ -66,7 +66,6 @@ def read_records(path: Path, options: Options, notes: list[str]) -> Records:
             wanted[table.find("where", name)] += values
         layout = find_layout(table, dates, options, wanted, notes)
         timing = layout.timing
-        notes.insert(0, f"Read with {layout.described(table)}.")
         groups = [
             timing.in_rows,
             layout.keys if layout.site is None else [layout.site],
@@ -76,12 +75,18 @@ def read_records(path: Path, options: Options, notes: list[str]) -> Records:
         ]
         when, who, sold, left, *others = read_columns(table, layout, groups, dates, notes)
 
-    days, period = timing.read(table, when, dates)
-    if not timing.dated:
-        notes.append(f"The periods have numbers and no dates, and are read as {period}s.")
     kept = np.ones(len(sold.lines), bool)
     for block, values in zip(others, wanted.values(), strict=False):
         kept &= _matches(block, values, options.remembered, notes)
+    if not kept.all():
+        # A row that is left out still shows that its site's records had begun, unless it lacks either.
+        placed = _rows_with(when, lambda cell: any(map(str.isdecimal, text(cell))))
+        rows = kept | (placed & (layout.site is None or _rows_with(who, text)))
+        when, who, sold, left, *others = (each.of_rows(rows) for each in (when, who, sold, left, *others))
+        kept = kept[rows]
+    days, period = timing.read(table, when, dates)
+    if not timing.dated:
+        notes.append(f"The periods have numbers and no dates, and are read as {period}s.")
     if layout.site is not None:
         names, sites = _row_sites(who, notes)
     else:
@@ -105,6 +110,18 @@ def read_records(path: Path, options: Options, notes: list[str]) -> Records:
     marks = options.decimal, "point" if table.separator == "," else None
     quantities = np.zeros((len(kept), max(len(sold.labels), 1)))
     quantities[kept] = _quantities(sold, kept, *marks, notes) if sold.labels else 1.0
+    if layout.keys and timing.dated:
+        calendar = calendar_columns(quantities[kept], days[kept, 0])
+        if 0 < len(calendar) < len(names):
+            notes.append(
+                "Not read as sites, since they follow from the date or count the rows: "
+                f"{listed([names[column] for column in calendar])}."
+            )
+            real = [column for column in range(len(names)) if column not in calendar]
+            names, sites, quantities = [names[k] for k in real], sites[:, : len(real)], quantities[:, real]
+            sold = replace(sold, codes=sold.codes[:, real], labels=names)
+            layout = replace(layout, quantities=[layout.quantities[k] for k in real])
+    notes.insert(0, f"Read with {layout.described(table)}.")
     present = np.ones(quantities.shape, bool)
     if sold.labels and (layout.site is None or timing.across):
         present = np.array([bool(text(cell)) for cell in sold.cells])[sold.codes]
@@ -118,6 +135,12 @@ def read_records(path: Path, options: Options, notes: list[str]) -> Records:
         _question_values(sold.labels[0], layout, quantities[kept, 0], row_days, row_sites, notes)
     notes += mixtures(others[len(wanted) :], kept, row_days, row_sites)
     return Records(names, sold.lines[:, None], days, sites, quantities, present, stocks, period, timing.dated)
+
+
+def _rows_with(block: Block, holds: Callable[[Cell], object]) -> NDArray[np.bool_]:
+    """Which rows have a cell that passes. In a block without columns, all do."""
+    passed = np.array([bool(holds(cell)) for cell in block.cells], bool)
+    return passed[block.codes].any(axis=1) | (not block.labels)
 
 
 def _question_values(

@@ -1,6 +1,7 @@
 """Where a table says when a sale was made: in one column, in several, or in the headings across its top."""
 
 import re
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -34,6 +35,13 @@ _FEWEST_ACROSS = 3
 _SERIAL = re.compile("[3-7][0-9]{4}|[0-9]{8}")
 # Days without a year, such as Jan-05, would pass for months that lie decades apart.
 _LONGEST_WITH_SHORT_YEARS = 25 * 365
+_LAYOUTS = """\
+These layouts are read:
+  One row a sale        One column a site    One column a period
+  Date,Site,Quantity    Date,Gym,Pool        Site,2025-01,2025-02,2025-03
+  2025-01-07,Gym,2      2025-01-07,2,1       Gym,16,14,19
+Head numbered periods as Day 1, Week 1 or Month 1. Months down the side with years across the top are not \
+read: put all the months in one column, each with its year, as 2025-01."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +51,7 @@ class Timing:
     Attributes:
         columns: One column, or the year and the parts after it, or those whose headings are the periods.
         form: "dates", "periods" (2022-01), "split" (a year and a month) or "numbered" (no dates).
-        length: For periods that do not say their own length: "day", "week" or "month".
+        length: For periods that do not say their own length: "day", "week", "month" or "year".
         across: Whether the periods are headings.
         year: Where those are months without a year, the column that gives each row's.
     """
@@ -140,6 +148,7 @@ def find_timing(table: Table, dates: DateReader, date: str | None, free: list[in
         timings = timings or [
             each for c in free if calendar_part(table.names[c]) and (each := _numbered(table, c))
         ]
+        timings = timings or [each for column in free if (each := _years(table, column))]
         if len(timings) == 1 and (timings[0].dated or not exact):
             return _with_its_year(table, timings[0], free)
         found = [timing.columns[-1] for timing in timings]
@@ -148,7 +157,7 @@ def find_timing(table: Table, dates: DateReader, date: str | None, free: list[in
     if not found:
         raise InputError(
             f"no column holds dates. If one of {table.listed(free)} does, name it with --date, and give "
-            "an unusual spelling with --date-format. A date needs its year"
+            f"an unusual spelling with --date-format. A date needs its year. {_LAYOUTS}"
         )
     if len(found) > 1:
         raise InputError(
@@ -172,9 +181,8 @@ def _named(table: Table, dates: DateReader, date: str, free: list[int]) -> Timin
     if dates.has_format or table.mostly(column, _tells_dates(dates, numbers=True)):
         return Timing([column])
     split = [timing for timing in _split(table, free) if column in timing.columns]
-    return (
-        _periods(table, column, named=True) or next(iter(split), _numbered(table, column)) or Timing([column])
-    )
+    timings = _periods(table, column, named=True), *split, _years(table, column), _numbered(table, column)
+    return next(filter(None, timings), Timing([column]))
 
 
 def _periods(table: Table, column: int, named: bool = False) -> Timing | None:
@@ -184,6 +192,14 @@ def _periods(table: Table, column: int, named: bool = False) -> Timing | None:
     named = named or means("date", name) or bool(re.search("month|monat|period|week|ym", folded(name)))
     if table.mostly(column, lambda cell: (named or not is_number(cell)) and period_of(cell, length)):
         return Timing([column], "periods", length)
+    return None
+
+
+def _years(table: Table, column: int) -> Timing | None:
+    """A column of bare years, which needs a fitting name."""
+    named = calendar_part(table.names[column]) == "year" or folded(table.names[column]) == "date"
+    if named and table.mostly(column, lambda cell: period_of(cell, "year")):
+        return Timing([column], "periods", "year")
     return None
 
 
@@ -255,8 +271,8 @@ def _with_its_year(table: Table, timing: Timing, free: list[int]) -> Timing:
         return timing
     if timing.across and timing.length == "month" and [*parts.values()] == ["year"]:
         return replace(timing, year=min(parts))
-    name = table.listed([min(parts)])
+    name = table.label(min(parts))
     raise InputError(
-        f"the periods have numbers and no dates, and the column {name} may tell periods of one number apart: "
-        f"add a column of dates, or give --skip {name} if it does not"
+        f"the periods have numbers and no dates, and the column {checks.shown(name)} may tell periods of one "
+        f"number apart: add a column of dates, or give --skip {shlex.quote(name)} if it does not"
     )

@@ -83,8 +83,8 @@ def test_the_receipts_of_one_shop(read, refusal):
 def test_values_of_a_filter_are_not_added_up_unasked(read, refusal):
     rows = ["Date,Place,Cups", "2024-01-01,N,1", "2024-01-01,S,2", "2024-01-01,W,5"]
     where = {"Place": ["N", "S"]}
-    assert "--site 'Place'" in refusal(rows, where=where)
-    assert "--site 'Place'" in refusal(rows, where=where, quantity="Cups")
+    assert "--site Place " in refusal(rows, where=where)
+    assert "--site Place " in refusal(rows, where=where, quantity="Cups")
     assert read(rows, where=where, site="Place").histories == {"N": [1], "S": [2]}
     assert read(rows, where=where, site="1").histories == {"Cups": [3]}
     assert read(["Date,Product,Cups", *rows[1:]], where={"Product": ["N", "S"]}).histories == {"Cups": [3]}

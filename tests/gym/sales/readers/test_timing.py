@@ -86,7 +86,7 @@ def test_numbered_periods(read, layout, header, pattern, every):
 
 
 def test_numbers_that_may_start_again_are_refused(refusal):
-    assert "--skip 'Year'" in refusal(["Site,Year,W1,W2,W3", "A,2022,1,2,3", "A,2023,1,2,3"], 7)
+    assert "--skip Year " in refusal(["Site,Year,W1,W2,W3", "A,2022,1,2,3", "A,2023,1,2,3"], 7)
     assert "one of 'Month', 'Day'" in refusal(down("Month,Day", spelt(DAYS, "%m,%d")))
     assert "no column holds dates" in refusal(["Site,2021,2022,2023", "A,1,2,3"])
     assert "no year of four digits" in refusal(["Date,A", *(f"Jan-{day:02},1" for day in range(1, 32))], 7)

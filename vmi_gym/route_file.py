@@ -3,6 +3,7 @@
 import dataclasses
 import os
 import re
+import string
 import tomllib
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -82,21 +83,23 @@ def route_from_text(text: str) -> Route:
 
 def _advice(text: str, complaint: str) -> str:
     """The likely cause of the TOML parser's complaint, in the terms of a route file."""
-    place = re.search(r"\(at line (\d+), column (\d+)\)$", complaint)
+    place = re.search(r"\(at line (\d+), column \d+\)$", complaint)
     if place is None:
         return "The file stops early: check that it was saved whole, and that brackets and quotes are closed"
     line = text.split("\n")[int(place[1]) - 1]
-    character = line[int(place[2]) - 1 :][:1]
-    if not character.isascii():
-        name = unicodedata.name(character, "an unnamed character").lower()
-        fix = f"retype the {name} (U+{ord(character):04X}) as a plain character, or put the text in quotes"
+    # The parser points at the start of a value, and the character at fault may come later.
+    unquoted = re.sub(r""""[^"]*"|'[^']*'|#.*""", "", line)
+    if odd := next((character for character in unquoted if not character.isascii()), None):
+        name = unicodedata.name(odd, "unnamed character").lower()
+        fix = f"retype the {name} (U+{ord(odd):04X}) as a plain character"
+        fix += ", or put the text in quotes" * odd.isalpha()
     elif line.lstrip().startswith("```"):
         fix = "remove the Markdown fences"
     elif complaint.startswith("Cannot"):
         fix = "give each key once, and start each customer with [[customers]], in double brackets"
     else:
         fix = "write `key = value`, with text in quotes, numbers with a decimal point, and true or false"
-    return f"The line is {checks.shown(line.strip())}: {fix}"
+    return f"The line is {checks.shown(line.strip(string.whitespace))}: {fix}"
 
 
 def route_from_dict(table: Any) -> Route:

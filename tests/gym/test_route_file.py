@@ -126,6 +126,7 @@ def test_a_code_page_is_not_guessed(path):
         ("pickups = true", "pickups = True", "line 5.*true or false"),
         ("penalty = 0.5", "penalty = 0,5", "line 4.*decimal point"),
         ("penalty = 0.5", "penalty =\xa00.5", "retype the no-break space"),
+        ("penalty = 0.5", "penalty = +\xa00.5 # é", "retype the no-break space"),
         ('"cycle"', "“cycle”", "retype the left double quotation mark"),
         ("[[customers]]", "[customers]", "double brackets"),
         ("[[customers]]\nstorage = 4", "storage = 4", "give each key once"),

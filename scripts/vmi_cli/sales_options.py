@@ -12,6 +12,9 @@ def _option(metavar: str, explanation: str) -> Any:
 Every = Annotated[
     str | None, _option("DAYS", "The days from one visit to the next, or week, month, quarter or year.")
 ]
+Start = Annotated[
+    str | None, _option("DATE", "Any visiting day, such as 2025-01-31. Cycles then start on visiting days.")
+]
 Date = Annotated[str | None, _option("COL", "The column of dates, or of their parts, as Year,Month.")]
 Site = Annotated[str | None, _option("COL", "The column of sites, or 1 if the file is of one site.")]
 Quantity = Annotated[str | None, _option("COL", "The column of quantities, or 1 if each row is one unit.")]
@@ -65,8 +68,13 @@ def _conditions(where: list[str]) -> dict[str, list[str]]:
 
 
 def announce_reading(path: Any) -> None:
-    """Say so if the file at `path` is large."""
+    """Say so if the files at `path` are large."""
     from vmi_cli.terminal import announce
     from vmi_gym.sales.readers.table import reading_seconds
+    from vmi_gym.sales.reading import each_file
 
-    announce("Reading the sales file", reading_seconds(path), "an export of daily totals is quicker")
+    announce(
+        "Reading the sales",
+        sum(map(reading_seconds, each_file(path))),
+        "an export of daily totals is quicker",
+    )

@@ -59,6 +59,13 @@ def test_the_weekly_routine_needs_no_option_twice(cli, sales):
     )
 
 
+def test_several_files_and_a_start(cli, sales):
+    Path("next.csv").write_text("Date,Site,Qty\n2024-01-02,[red]=1+1,12\n2024-01-04,[red]=1+1,5\n")
+    assert cli("fit", sales, "next.csv", *FIT, "--every", 2, "--start", "2024-01-04").code == 0
+    assert Route.load("route.toml").customers[0].demand.history == (12,)
+    assert cli("fit", "--update", "route.toml", "--json").json["start"] == "2024-01-02"
+
+
 def test_the_stock_makes_a_distribution_the_default(cli):
     Path("sales.csv").write_text("Month,Site,Sold,Left\n2024-01,A,4,0\n2024-02,A,2,2\n2024-03,A,3,1\n")
     arguments = ["fit", "sales.csv", *FIT, "--every", "month", "--stock", "Left"]

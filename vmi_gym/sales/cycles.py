@@ -4,13 +4,14 @@ A file of weekly or monthly totals has periods of its own. A cycle must hold a w
 a constant demand would seem to swing.
 """
 
+import datetime
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vmi_gym.sales.readers.cells import counted
-from vmi_gym.sales.readers.options import MONTHS
+from vmi_gym.sales.readers.options import MONTHS, Options
 from vmi_gym.sales.readers.periods import first_days, months_of
 from vmi_gym.sales.readers.records import Records
 from vmi_gym.support.errors import InputError
@@ -44,8 +45,9 @@ def cycle_starts(first: int, every: int | str, cycles: int) -> Days:
     return first_days(months_of(np.array(first)) + step.months * places)
 
 
-def cut_into_cycles(records: Records, every: int | str, notes: list[str]) -> Days:
-    """Return the first day of each whole cycle of length `every` in `records`, and the day after the last."""
+def cut_into_cycles(records: Records, options: Options, notes: list[str]) -> Days:
+    """Return the first day of each whole cycle in `records`, and the day after the last."""
+    every = options.every
     days, cycle = np.unique(records.days), _step(every)
     own = _NAMED[records.period] if records.period else _own_step(days)
 
@@ -61,14 +63,15 @@ def cut_into_cycles(records: Records, every: int | str, notes: list[str]) -> Day
     elif records.period or every == "week":
         after += own.days - 1
     if cycle.days:
-        starts = np.arange(first, after + 1, cycle.days)
+        starts = np.arange(first + _days_to_visit(first, own, records.dated, options), after + 1, cycle.days)
     else:
         ends = months_of(np.array([first - 1, after])) // cycle.months + 1
         starts = first_days(np.arange(*ends) * cycle.months)
     if len(starts) < 2:
+        moved = bool(cycle.days and (options.start or options.visited))
         raise InputError(
             f"the dates run from {shown(0)} to {shown(-1)}, which is less than one cycle of "
-            f"{described(every)}: export a longer time, or lower --every"
+            f"{described(every)}{' from a visiting day' * moved}: export a longer time, or lower --every"
         )
     if early := int(starts[0]) - first:
         notes.append(f"The first cycle has only its last {counted(early, 'day')}, and is dropped.")
@@ -90,6 +93,18 @@ def cut_into_cycles(records: Records, every: int | str, notes: list[str]) -> Day
                 "unequal numbers of them, and demand will seem to vary more than it does: change --every."
             )
     return starts
+
+
+def _days_to_visit(first: int, own: _Step, dated: bool, options: Options) -> int:
+    """The days from the file's `first` day to the next visiting day, where cycles are counted in days."""
+    visit = datetime.date.fromisoformat(options.start) if options.start else options.visited
+    wait = (visit.toordinal() - first) % _step(options.every).days if visit else 0
+    if dated and wait % own.days == 0:
+        return wait
+    if options.start:
+        why = f"falls inside one of the file's periods of {own.days} days" if dated else "the file lacks"
+        raise InputError(f"start is {options.start}, a date that {why}: leave out --start")
+    return 0
 
 
 def _step(every: int | str) -> _Step:

@@ -4,6 +4,7 @@ That record is a comment, and not a table, because it is no part of the route: a
 stays in format 1, which every release opens.
 """
 
+import datetime
 import json
 import os
 import re
@@ -19,12 +20,13 @@ from vmi_gym.sales.estimation import DEMANDS
 from vmi_gym.sales.history import Sales
 from vmi_gym.sales.readers.cells import counted, folded
 from vmi_gym.sales.readers.options import Options
-from vmi_gym.sales.reading import SAMPLE
+from vmi_gym.sales.reading import SAMPLE, each_file
 from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError, located
 from vmi_gym.support.files import PathLike, expanded
 
-FORMAT = 1
+# Format 2 adds a list of files. A record of one file stays in format 1, which older releases read.
+FORMAT = 2
 # Comments that start so belong to the fit. All others are the planner's.
 MARK = "fit> "
 _OWN = re.compile(
@@ -43,17 +45,17 @@ class Record:
 
     Attributes:
         options: The arguments of `read_sales`, apart from the path.
-        file: The sales file.
+        files: The sales files.
         demand: The kind of demand that was asked for.
         cycles: The number of cycles that the file had.
         end: The last day of those, if the file had dates.
     """
 
     options: dict[str, Any]
-    file: PathLike | None = None
+    files: tuple[PathLike, ...] = ()
     demand: str | None = None
     cycles: int = 0
-    end: str | None = None
+    end: datetime.date | None = None
 
 
 def wrapped(paragraphs: Iterable[str]) -> list[str]:
@@ -67,9 +69,12 @@ def heading(sales: Sales, notes: Iterable[str], demand: str | None, route_path: 
     renewed = "vmi-gym fit --update writes the lines with this mark anew, and keeps all other comments."
     lines = wrapped([renewed, f"Fitted to {sales.source}: {sales}.{unit}", *notes])
     if sales.options:
-        about = {"file": _relative(sales.path, route_path), "demand": demand, "cycles": sales.cycles}
-        about["end"] = str(sales.end) if sales.dated else None
-        record = {"format": FORMAT, **sales.options, **{key: value for key, value in about.items() if value}}
+        files = [_relative(each, route_path) for each in each_file(sales.path)]
+        record: dict[str, Any] = {"format": 2 if len(files) > 1 else 1, **sales.options}
+        # The end of the last cycle says as much as a start does: the day after it is a visiting day.
+        record |= {"start": None, "file": files[0] if len(files) == 1 else files, "demand": demand}
+        record |= {"cycles": sales.cycles, "end": str(sales.end) if sales.dated else None}
+        record = {key: value for key, value in record.items() if value}
         spelt = json.dumps(record, ensure_ascii=False)
         lines.append("Options: " + "".join(c if c.isprintable() else json.dumps(c)[1:-1] for c in spelt))
     return [MARK + "".join(filter(str.isprintable, line)) for line in lines]
@@ -102,11 +107,10 @@ def read_record(text: str, route_path: PathLike) -> Record:
             file, demand, end = (record.pop(key, None) for key in ("file", "demand", "end"))
             cycles = checks.whole("cycles", record.pop("cycles", 0))
             options = Options(**checks.keys(record, ["every"], Options.names())).given()
-            if file not in (None, SAMPLE):
-                file = expanded(route_path).parent / file
-            return Record(
-                options, file, demand and checks.choice("demand", demand, DEMANDS), cycles, end and str(end)
-            )
+            folder = expanded(route_path).parent
+            files = tuple(each if each == SAMPLE else folder / each for each in each_file(file))
+            demand = demand and checks.choice("demand", demand, DEMANDS)
+            return Record(options, files, demand, cycles, end and datetime.date.fromisoformat(end))
     except (ValueError, TypeError, RecursionError) as error:
         cause = error if isinstance(error, InputError) else "the recorded options are not valid JSON"
         raise InputError(
@@ -114,10 +118,10 @@ def read_record(text: str, route_path: PathLike) -> Record:
         ) from None
 
 
-def _relative(path: PathLike | None, route_path: PathLike) -> str | None:
+def _relative(path: PathLike, route_path: PathLike) -> str:
     """The sales file as seen from the route's folder, so that the two can be moved together."""
-    if path is None or path == SAMPLE:
-        return path and SAMPLE
+    if path == SAMPLE:
+        return SAMPLE
     file = expanded(path).absolute()
     # On Windows no relative path leads to another drive.
     with suppress(ValueError):

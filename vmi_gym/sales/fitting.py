@@ -17,6 +17,7 @@ from vmi_gym.sales.drift import drift_notes
 from vmi_gym.sales.estimation import fit_demands, fits_poorly, require_kind
 from vmi_gym.sales.history import Sales
 from vmi_gym.sales.readers.cells import counted, folded, listed
+from vmi_gym.sales.reading import Files, each_file
 from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError, located
 from vmi_gym.support.files import PathLike, expanded, write_text
@@ -107,15 +108,11 @@ def require_new(path: PathLike) -> None:
         )
 
 
-def require_other(out: PathLike, sales: PathLike | None) -> None:
-    """Refuse to write the route file `out` over the file `sales`."""
-    if (
-        sales
-        and expanded(out).exists()
-        and expanded(sales).exists()
-        and expanded(out).samefile(expanded(sales))
-    ):
-        raise InputError(f"out is {out}, which is the sales file itself: give another name")
+def require_other(out: PathLike, sales: Files | None) -> None:
+    """Refuse to write the route file `out` over one of the files `sales`."""
+    for file in map(expanded, each_file(sales)):
+        if expanded(out).exists() and file.exists() and expanded(out).samefile(file):
+            raise InputError(f"out is {out}, which is the sales file itself: give another name")
 
 
 def write_fitted(path: PathLike, text: str) -> None:

@@ -1,7 +1,7 @@
 """Each site's demand in each cycle, as a sales file gives it."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
@@ -25,11 +25,11 @@ class Sales:
         start: The first day of the first cycle.
         every: The days in a cycle, or "month", "quarter" or "year".
         unit: How many of the file's units count as one.
-        source: The file's name.
+        source: The file's name, and how many others there are.
         notes: What was assumed or left out.
         empty: Shaped like `demand`: whether the cycle ended with no stock. `None` unless the stock was read.
         dated: False if the file only numbers its periods. `start` and `end` are then made up.
-        path: The file, as it was given.
+        path: The file, as it was given, or the files.
         options: The arguments that `read_sales` was given, apart from the path.
     """
 
@@ -44,7 +44,7 @@ class Sales:
     _: KW_ONLY
     empty: NDArray[np.bool_] | None = None
     dated: bool = True
-    path: PathLike | None = None
+    path: PathLike | Sequence[PathLike] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
 
     @property

@@ -1,4 +1,4 @@
-"""From a sales file to a history: its records, added up by site and cycle."""
+"""From sales files to a history: their records, added up by site and cycle."""
 
 import datetime
 import os
@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from vmi_gym.sales import anomalies
 from vmi_gym.sales.cycles import cut_into_cycles
 from vmi_gym.sales.history import Sales
-from vmi_gym.sales.readers.cells import folded, listed, says_total
+from vmi_gym.sales.joining import joined, joined_notes
+from vmi_gym.sales.readers.cells import counted, folded, listed, says_total
 from vmi_gym.sales.readers.options import Options
 from vmi_gym.sales.readers.records import Records, read_records
 from vmi_gym.support import checks
@@ -24,10 +25,13 @@ from vmi_gym.support.memory import require_memory
 SAMPLE = "sample"
 # Sums of whole millionths are exact, so the order of the rows cannot change a rounding.
 _PARTS = 1e6
+_MOST_FILES = 10_000
+
+Files = PathLike | Sequence[PathLike]
 
 
 def read_sales(
-    path: PathLike,
+    path: Files,
     every: int | str,
     *,
     date: str | None = None,
@@ -41,11 +45,13 @@ def read_sales(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    start: str | datetime.date | None = None,
 ) -> Sales:
     """Read a CSV or xlsx file, with one row a sale, one column a site or one column a period, into cycles.
 
     Args:
-        path: The file, or "sample" for the made-up one that ships.
+        path: The file, or "sample" for the made-up one that ships. A list of files is read as one, and
+            the days that two of them share count once.
         every: The days from one visit to the next, or "week", "month", "quarter" or "year".
         date: The column of dates, or those of its parts, as "Year,Month". It, `site` and `quantity` are
             needed only where the file leaves doubt.
@@ -59,6 +65,8 @@ def read_sales(
         decimal: The decimal mark: "point" or "comma".
         encoding: That of a CSV file that is neither Unicode nor Western European, such as "cp1251".
         sheet: The sheet of a workbook.
+        start: Any visiting day, past or future, such as "2025-01-31". Cycles then start on visiting days, and
+            not on the first date of the sales.
 
     Returns:
         Each site's sales in each cycle, with notes on what was assumed.
@@ -67,24 +75,52 @@ def read_sales(
         >>> read_sales("sample", every=7, where={"Product": "Water"})
         Sales(4 sites, 51 cycles of 7 days from 2025-01-07 to 2025-12-29)
     """
-    return read_with(
-        path,
-        Options(every, date, site, quantity, stock, where, skip, unit, date_format, decimal, encoding, sheet),
+    options = Options(
+        every, date, site, quantity, stock, where, skip, unit, date_format, decimal, encoding, sheet, start
     )
+    return read_with(path, options)
 
 
-def read_with(path: PathLike, options: Options) -> Sales:
-    """Return the sales in the file at `path`, read with `options`."""
-    if not isinstance(path, str | os.PathLike):
+def each_file(path: Files | None) -> tuple[PathLike, ...]:
+    """Return the files that `path` names: one, several or none."""
+    paths = () if path is None else tuple(path) if isinstance(path, list | tuple) else (path,)
+    if len(paths) > _MOST_FILES or not all(isinstance(each, str | os.PathLike) for each in paths):
+        raise InputError(
+            f"path is {checks.shown(path)}: give the path of a CSV or xlsx file, or a list of up to "
+            f"{_MOST_FILES:,} of them"
+        )
+    return paths
+
+
+def read_with(path: Files, options: Options) -> Sales:
+    """Return the sales in the files at `path`, read with `options`."""
+    if not (paths := each_file(path)):
         raise InputError(f"path is {checks.shown(path)}: give the path of a CSV or xlsx file")
-    file = Path(__file__).with_name("sample.csv") if path == SAMPLE else expanded(path)
-    notes: list[str] = []
-    with located(path):
-        return _by_cycle(read_records(file, options, notes), options, path, file.name, notes)
+    files: dict[str, Records] = {}
+    notes_on: dict[str, list[str]] = {}
+    for each in paths:
+        file = Path(__file__).with_name("sample.csv") if each == SAMPLE else expanded(each)
+        notes_on[str(each)] = []
+        with located(each):
+            files[str(each)] = read_records(file, options, notes_on[str(each)])
+    notes = joined_notes(notes_on)
+    records = joined(files, notes)
+    others = f"{counted(len(files) - 1, 'file')} and " * (len(files) > 1)
+    with located(f"{others}{paths[-1]}"):
+        _require_matches(records, options, notes)
+        return _by_cycle(records, options, paths if others else paths[0], others + file.name, notes)
 
 
-def _by_cycle(records: Records, options: Options, path: PathLike, source: str, notes: list[str]) -> Sales:
-    starts, names, unit = cut_into_cycles(records, options.every, notes), records.names, options.unit
+def _require_matches(records: Records, options: Options, notes: list[str]) -> None:
+    """Refuse an option that names what no file has. A remembered one may name what has gone since."""
+    for missing, choices in records.unmatched.items():
+        if not options.remembered or not records.quantities.any():
+            raise InputError(f"{missing}. Choose from: {choices}")
+        notes.append(f"{missing[0].upper()}{missing[1:]} any more.")
+
+
+def _by_cycle(records: Records, options: Options, path: Files, source: str, notes: list[str]) -> Sales:
+    starts, names, unit = cut_into_cycles(records, options, notes), records.names, options.unit
     cycles = len(starts) - 1
     require_memory(
         64 * (cycles + 2) * len(names),
@@ -195,8 +231,8 @@ def _require_route_size(
 ) -> None:
     if not names:
         raise InputError(
-            "no site has any demand in a whole recorded cycle: check --quantity, --where and --unit, and "
-            "write 0, not a blank, where nothing was sold"
+            "no site has any demand in a whole recorded cycle: check --quantity, --where, --skip and --unit, "
+            "and write 0, not a blank, where nothing was sold"
         )
     if len(names) > CUSTOMERS:
         raise InputError(

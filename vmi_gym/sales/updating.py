@@ -1,5 +1,6 @@
 """Renewing the demand in a route file from a new export, and leaving all else as the planner wrote it."""
 
+import datetime
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,7 +15,7 @@ from vmi_gym.sales.fitting import Fit, demand_notes, require_new, require_other,
 from vmi_gym.sales.history import Sales
 from vmi_gym.sales.readers.cells import counted, folded, listed
 from vmi_gym.sales.readers.options import Options
-from vmi_gym.sales.reading import read_with
+from vmi_gym.sales.reading import Files, read_with
 from vmi_gym.sales.rewriting import rewritten
 from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError, located
@@ -27,7 +28,7 @@ _SUSPECT_CHANGE = 2
 
 def update(
     route: PathLike,
-    sales: PathLike | None = None,
+    sales: Files | None = None,
     *,
     demand: str | None = None,
     out: PathLike | None = None,
@@ -37,11 +38,12 @@ def update(
     """Fit the demand in a route file anew. Its order, capacities, costs, depot and comments stay as they are.
 
     The export replaces each history, so it should reach as far back as the history is to go. Customers are
-    matched to sites by name. One that has no sales keeps its demand, and a new site is not added.
+    matched to sites by name. One that has no sales keeps its demand, and a new site is not added. Cycles keep
+    their visiting days, wherever the export starts.
 
     Args:
         route: The route file.
-        sales: The export. By default it is the file that the route was last fitted to.
+        sales: The export, or a list of them. By default, those that the route was last fitted to.
         demand: The kind of demand, as for `fit`. By default each customer keeps its kind.
         out: Another file to write, in place of `route`.
         overwrite: Whether `out` may replace a file that exists.
@@ -78,14 +80,12 @@ def recorded(route: PathLike) -> Record:
         return fit_comments.read_record(read_text(route, ROUTE_FILE_BYTES), route)
 
 
-def read_again(
-    record: Record, sales: PathLike | None, options: Mapping[str, Any], demand: str | None
-) -> Sales:
+def read_again(record: Record, sales: Files | None, options: Mapping[str, Any], demand: str | None) -> Sales:
     """Read an export as an earlier one was read.
 
     Args:
         record: How the earlier one was read.
-        sales: The export, or `None` for the same file.
+        sales: The exports, or `None` for the same files.
         options: Arguments of `read_sales` that replace the recorded ones.
         demand: The kind of demand that is to be fitted, if it was asked for. It is checked before the work.
 
@@ -101,11 +101,14 @@ def read_again(
             "every is missing, and the route does not record how its sales were read: give --every, and any "
             "other options for reading the file"
         )
-    if (path := sales or record.file) is None:
+    if not (path := sales or record.files):
         raise InputError("the route does not record which sales file it was fitted to: give the file")
     if demand is not None:
         require_kind(demand, "stock" in merged)
-    return read_with(path, Options(**merged, remembered=not {"where", "skip"} & {*options}))
+    visited = None
+    if record.options and record.end and "start" not in options:
+        visited = record.end + datetime.timedelta(days=1)
+    return read_with(path, Options(**merged, remembered=not {"where", "skip"} & {*options}, visited=visited))
 
 
 def match_sites(route: Route, sales: Sales) -> dict[int, int]:
@@ -164,7 +167,7 @@ def _changes(old: Route, new: Route, sales: Sales, matched: Mapping[int, int], r
             f"The export has {counted(sales.cycles, 'cycle')}, and replaces a history of {record.cycles:,}. "
             "If that was not meant, export the whole time and update again."
         )
-    if sales.dated and record.end and str(sales.end) < record.end:
+    if sales.dated and record.end and sales.end < record.end:
         notes.append(f"The export ends on {sales.end}, but the one before it reached {record.end}.")
     then, now = old.mean_demands.sum(), new.mean_demands.sum()
     other = [name for name in ("every", "unit") if record.options.get(name) != sales.options.get(name)]

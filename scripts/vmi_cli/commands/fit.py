@@ -27,8 +27,11 @@ _HEADINGS = {
 def command(
     context: typer.Context,
     sales: Annotated[
-        str | None,
-        typer.Argument(metavar="SALES", help="A CSV or xlsx file, or the word sample for a made-up one."),
+        list[str] | None,
+        typer.Argument(
+            metavar="SALES...",
+            help="CSV or xlsx files, or the word sample for a made-up one. Days that two share count once.",
+        ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="ROUTE", help="The route file to write.")] = None,
     truck: Annotated[int | None, typer.Option(help="The units that the truck holds.")] = None,
@@ -51,11 +54,12 @@ def command(
         Path | None,
         typer.Option(
             metavar="ROUTE",
-            help="Renew only the demand of this route file. It remembers the sales file and options.",
+            help="Renew only the demand of this route file. It remembers the files, options and weekday.",
         ),
     ] = None,
     overwrite: Overwrite = False,
     every: reading.Every = None,
+    start: reading.Start = None,
     date: reading.Date = None,
     site: reading.Site = None,
     quantity: reading.Quantity = None,
@@ -96,17 +100,17 @@ def command(
                 f"{update}"
             )
         require_writable(out or update)
-        reading.announce_reading(sales or recorded(update).file)
+        reading.announce_reading(sales or recorded(update).files)
         size = expanded(update).stat().st_size if expanded(update).is_file() else 0
         announce("Renewing a route of this size", size / _ROUTE_BYTES_A_SECOND)
         with progress_bar("Updating"):
             fitted = library.update(update, sales, demand=kind, out=out, overwrite=overwrite, **options)
         return _show(fitted, f"Renewed the demand in {out or update}.", as_json)
 
-    needed = {"SALES": sales} | {
+    needed = {"SALES": sales or None} | {
         f"--{name}": each for name, each in ({"every": every, "out": out} | sizes).items()
     }
-    if sales is None or out is None or None in needed.values():
+    if not sales or out is None or None in needed.values():
         missing = ", ".join(name for name, value in needed.items() if value is None)
         raise InputError(f"a new route needs {missing}. To renew the demand of a route, give it as --update")
     kind = kind or ("history" if stock is None else "negative-binomial")

@@ -41,6 +41,7 @@ def command(
     ] = None,
     cases: Cases = None,
     every: reading.Every = None,
+    start: reading.Start = None,
     date: reading.Date = None,
     site: reading.Site = None,
     quantity: reading.Quantity = None,

@@ -162,7 +162,7 @@ def test_the_sample_s_record_is_read():
     ("old", "new", "options", "words"),
     [
         ("Options:", "", {}, "does not record how.*--every"),
-        ('"format": 1', '"format": 2', {}, "upgrade vmi-gym"),
+        ('"format": 1', '"format": 3', {}, "upgrade vmi-gym"),
         ('"every": 1', '"evry": 1', {}, "line .*Did you mean 'every'"),
         ('"every": 1', '"every" 1', {}, "not valid JSON"),
         ('name = "', 'name = "x', {}, "no customer has the name of a site"),

@@ -1,5 +1,6 @@
 """The options for reading a sales file, checked."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -19,6 +20,7 @@ class Options:
 
     Attributes:
         remembered: Whether they come from an earlier fit. A site or value that they name may then be gone.
+        visited: A visiting day of an earlier fit. It stands in for `start` where the cycles allow one.
     """
 
     every: int | str
@@ -33,7 +35,9 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    start: Any = None
     remembered: bool = field(default=False, kw_only=True)
+    visited: datetime.date | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.where, Mapping | None):
@@ -42,6 +46,7 @@ class Options:
             )
         self.every = _checked_every(self.every)
         self.unit = checks.number("unit", self.unit, limits.QUANTITY, limits.LEAST_UNIT)
+        self.start = _checked_start(self.start, self.every) if self.start else None
         if self.decimal is not None:
             mark = {".": "point", ",": "comma"}.get(str(self.decimal), self.decimal)
             self.decimal = checks.choice("decimal", mark, MARKS)
@@ -73,6 +78,17 @@ def _checked_every(every: Any) -> int | str:
                 f"every is {checks.shown(every)}: give a number of days, or week, month, quarter or year"
             ) from None
     return checks.whole("every", every, limits.DAYS_IN_CYCLE, least=1)
+
+
+def _checked_start(start: Any, every: int | str) -> str:
+    if every in MONTHS:
+        raise InputError(f"cycles of a {every} follow the calendar: leave out --start")
+    try:
+        return str(datetime.datetime.fromisoformat(str(start).strip()).date())
+    except ValueError:
+        raise InputError(
+            f"start is {checks.shown(start)}: give a visiting day as year, month and day, such as 2025-01-31"
+        ) from None
 
 
 def _texts(values: Any) -> list[str]:

@@ -36,6 +36,8 @@ class Records:
         stocks: The closing stocks, if they were asked for. NaN for a blank cell or a row that is left out.
         period: From "day" to "year", if the file says what its entries cover.
         dated: False if the periods are only numbered, so that `days` are of a made-up calendar.
+        unmatched: What the options name and the file lacks, each with the choices that it has instead.
+        files: Where several files were joined, the name of each row's.
     """
 
     names: list[str]
@@ -47,13 +49,16 @@ class Records:
     stocks: NDArray[np.float64] | None
     period: str | None
     dated: bool
+    unmatched: dict[str, str]
+    files: NDArray[np.object_] | None = None
 
     def place(self, entry: int) -> str:
         """The date and the line of an entry of the flattened quantities."""
         day, line = (
             np.broadcast_to(each, self.quantities.shape).flat[entry] for each in (self.days, self.lines)
         )
-        return f"{datetime.date.fromordinal(int(day))} (line {line})" if self.dated else f"line {line}"
+        where = f"line {line}" if self.files is None else f"line {line} of {self.files[entry]}"
+        return f"{datetime.date.fromordinal(int(day))} ({where})" if self.dated else where
 
 
 def read_records(path: Path, options: Options, notes: list[str]) -> Records:
@@ -76,8 +81,9 @@ def read_records(path: Path, options: Options, notes: list[str]) -> Records:
         when, who, sold, left, *others = read_columns(table, layout, groups, dates, notes)
 
     kept = np.ones(len(sold.lines), bool)
+    unmatched: dict[str, str] = {}
     for block, values in zip(others, wanted.values(), strict=False):
-        kept &= _matches(block, values, options.remembered, notes)
+        kept &= _matches(block, values, unmatched, notes)
     if not kept.all():
         # A row that is left out still shows that its site's records had begun, unless it lacks either.
         placed = _rows_with(when, lambda cell: any(map(str.isdecimal, text(cell))))
@@ -97,14 +103,10 @@ def read_records(path: Path, options: Options, notes: list[str]) -> Records:
     known = {*map(folded, names), *(folded(table.label(column)) for column in range(len(table.names)))}
     for name in options.skip:
         if folded(name) not in known and not options.remembered:
-            raise InputError(
-                f"skip is {checks.shown(name)}, which is neither a column nor a site: {listed(names)}"
-            )
+            unmatched[f"skip is {checks.shown(name)}, which is neither a column nor a site"] = listed(names)
     if layout.site is not None:
         unwanted = set(map(folded, options.skip))
         kept &= np.array([folded(name) not in unwanted for name in names])[sites[:, 0]]
-    if not kept.any():
-        raise InputError("no row is left after --where and --skip: give fewer of them")
 
     # Where commas separate the cells, a point is not put between thousands.
     marks = options.decimal, "point" if table.separator == "," else None
@@ -133,8 +135,10 @@ def read_records(path: Path, options: Options, notes: list[str]) -> Records:
     row_days, row_sites = (np.broadcast_to(each[:, 0], kept.shape)[kept] for each in (days, sites))
     if len(sold.labels) == 1:
         _question_values(sold.labels[0], layout, quantities[kept, 0], row_days, row_sites, notes)
-    notes += mixtures(others[len(wanted) :], kept, row_days, row_sites)
-    return Records(names, sold.lines[:, None], days, sites, quantities, present, stocks, period, timing.dated)
+    if kept.any():
+        notes += mixtures(others[len(wanted) :], kept, row_days, row_sites)
+    lines = sold.lines[:, None]
+    return Records(names, lines, days, sites, quantities, present, stocks, period, timing.dated, unmatched)
 
 
 def _rows_with(block: Block, holds: Callable[[Cell], object]) -> NDArray[np.bool_]:
@@ -166,16 +170,15 @@ def _question_values(
         notes.append(f"Check that {checks.shown(name)} holds the units sold: its values {doubt}.")
 
 
-def _matches(block: Block, values: Sequence[str], remembered: bool, notes: list[str]) -> NDArray[np.bool_]:
-    """Which rows have one of `values`, in any letter case."""
+def _matches(
+    block: Block, values: Sequence[str], unmatched: dict[str, str], notes: list[str]
+) -> NDArray[np.bool_]:
+    """Which rows have one of `values`, in any letter case. A value that none has goes into `unmatched`."""
     wanted, held = set(map(folded, values)), list(map(folded, block.cells))
     for value in values:
         if folded(value) not in held:
-            missing = f"row has {checks.shown(value)} under {block.labels[0]}"
-            if not remembered or wanted.isdisjoint(held):
-                choices = listed(sorted(set(map(text, block.cells))), most=40)
-                raise InputError(f"no {missing}. Choose from: {choices}")
-            notes.append(f"No {missing} any more.")
+            choices = listed(sorted(set(map(text, block.cells))), most=40)
+            unmatched[f"no row has {checks.shown(value)} under {block.labels[0]}"] = choices
     similar = set(map(bare, values)) - {""}
     near = [k for k, cell in enumerate(held) if cell not in wanted and bare(cell) in similar]
     notes += [

@@ -90,10 +90,10 @@ class Table:
         )
 
 
-def reading_seconds(path: PathLike | None) -> float:
+def reading_seconds(path: PathLike) -> float:
     """Roughly how long the file takes to read, or 0 if there is none."""
     with suppress(OSError, ValueError):
-        if path is not None and (file := expanded(path)).is_file():
+        if (file := expanded(path)).is_file():
             return file.stat().st_size / (
                 _ZIP_BYTES_A_SECOND if zipfile.is_zipfile(file) else _BYTES_A_SECOND
             )

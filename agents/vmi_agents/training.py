@@ -4,11 +4,12 @@ import random
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.logger import Logger
 
 from vmi_agents.agent import Agent
 from vmi_agents.curve import Curve
@@ -78,8 +79,8 @@ def carry_out(
 
     `curve` scores it on the way. `progress` and `log_dir` are as for `train`.
     """
-    with _own_generators(), one_thread():
-        monitor = _Monitor(run.steps, curve, progress, log_dir)
+    with _own_generators(), one_thread(), closing(make_logger(log_dir)) as logger:
+        monitor = _Monitor(run.steps, curve, progress, logger)
         policy = run.learner.learn(run, monitor)
         if not all(parameter.isfinite().all() for parameter in policy.network.parameters()):
             raise InputError(
@@ -94,9 +95,9 @@ class _Monitor:
     """The curve, the logs and the clock of one run."""
 
     def __init__(
-        self, steps: int, curve: Curve, progress: Callable[[int, int], Any] | None, log_dir: PathLike | None
+        self, steps: int, curve: Curve, progress: Callable[[int, int], Any] | None, logger: Logger
     ) -> None:
-        self._steps, self._curve, self._progress, self.logger = steps, curve, progress, make_logger(log_dir)
+        self._steps, self._curve, self._progress, self.logger = steps, curve, progress, logger
         self._reported, self._resumed = 0, time.perf_counter()
         self.gaps: list[tuple[int, float]] = []
         self.seconds = 0.0

@@ -220,9 +220,13 @@ def test_two_threads_may_ask_one_agent():
     assert torch.get_num_threads() == threads
 
 
-def test_logs_go_to_tensorboard(tmp_path):
+@pytest.mark.parametrize("gone", [[], ["summary.writer.record_writer"], ["compat.proto.event_pb2"]], ids=str)
+def test_logs_go_to_tensorboard(gone, tmp_path, monkeypatch, recwarn):
     events = pytest.importorskip("tensorboard.backend.event_processing.event_accumulator")
+    for module in gone:
+        monkeypatch.setitem(sys.modules, f"tensorboard.{module}", None)
     agent = train(MIXED, steps=2000, n_steps=2, log_dir=tmp_path)
+    assert ["its own writer" in str(each.message) for each in recwarn] == [True] * len(gone)
     logs = events.EventAccumulator(str(tmp_path)).Reload()
     assert [(each.step, pytest.approx(each.value)) for each in logs.Scalars("exact/gap")] == agent.curve
     assert logs.Scalars("train/value_loss")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.spaces import Box, Discrete
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
@@ -63,13 +64,14 @@ class LevelPolicy(MaskableActorCriticPolicy):
     library's own builds and checks two `Categorical`s a call, which takes longer than the networks do.
     """
 
-    def __init__(self, *args: Any, settings: dict[str, Any], actor_inputs: int, **kwargs: Any) -> None:
-        self._settings, self._actor_inputs = settings, actor_inputs
-        super().__init__(*args, **kwargs)
-
-    def _build(self, lr_schedule: Schedule) -> None:
-        settings, levels = self._settings, int(self.action_space.n)  # type: ignore[attr-defined]
-        self.actor = perceptron(layer_sizes(self._actor_inputs, levels, settings), settings["activation"])
+    def __init__(
+        self, inputs: Box, choices: Discrete, lr_schedule: Schedule, settings: Settings, actor_inputs: int
+    ) -> None:
+        # The library's own layers are never used, so making them must not move the random generator.
+        with torch.random.fork_rng(devices=[]):
+            super().__init__(inputs, choices, lr_schedule, net_arch=[], ortho_init=False)
+        self._actor_inputs = actor_inputs
+        self.actor = perceptron(layer_sizes(actor_inputs, int(choices.n), settings), settings["activation"])
         self.critic = perceptron(layer_sizes(self.features_dim, 1, settings), settings["activation"])
         with torch.no_grad():
             for parameter in self.actor[-1].parameters():

@@ -2,13 +2,15 @@
 
 Numba's own cache watches only the kernel's file. It therefore serves stale machine code after a callee or a
 constant in another file has changed, as happens when pip upgrades the package and leaves the cache behind.
-Numba has no public way to add to its key, so this extends its cache class.
+Numba has no public way to add to its key, so this extends its cache class. If a name that this needs has
+gone, importing it raises `ImportError` or `AttributeError`, or `keep_on_disk` does.
 """
 
 import hashlib
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -17,6 +19,18 @@ import numpy as np
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
 
 from vmi_gym.support.files import try_writing
+
+
+def keep_on_disk(compiled: Any, function: Callable[..., Any]) -> None:
+    """Give the `compiled` form of `function` a disk cache, if there is a folder to write to."""
+    # Numba raises this where no folder is writable.
+    with suppress(RuntimeError):
+        cache = KernelCache(function)
+        # Setting or overriding a name that Numba no longer reads would fail silently, and serve stale code.
+        attrgetter("_cache")(compiled)
+        attrgetter("load_overload", "save_overload")(FunctionCache)
+        attrgetter("_cache_file", "_cache_path", "_index_key", "_impl.filename_base")(cache)
+        compiled._cache = cache
 
 
 class _CheckedFolder:

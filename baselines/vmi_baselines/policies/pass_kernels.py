@@ -11,11 +11,10 @@ Indices are unsigned, since Numba's test for a negative one would keep the loops
 
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from vmi_gym.layout import LEVELS, LOAD, STOP
-from vmi_gym.support.compiled import kernel
+from vmi_gym.support.compiled import kernel, uncounted
 
 
 class Shelves(NamedTuple):
@@ -30,17 +29,13 @@ class Shelves(NamedTuple):
     loads: int
 
 
-# A piece of a kernel that allocates nothing, and so need not count references. That took half a pass's time.
-_piece = numba.njit(_nrt=False, error_model="numpy", forceinline=True)  # type: ignore[call-overload]
-
-
 def new_scratch(shelves: Shelves) -> tuple[Any, Any, Any]:
     """Room for h, and for the levels that a customer may be found with and their chances."""
     widest = np.diff(shelves.starts).max()
     return np.zeros(shelves.loads + widest), np.zeros(widest + 4, np.uint64), np.zeros(widest + 4)
 
 
-@_piece
+@uncounted
 def _step_back(
     shelves: Shelves,
     stop: int,
@@ -92,7 +87,7 @@ def _step_back(
             store[at(target) + unit] += pair + other
 
 
-@_piece
+@uncounted
 def _best_drop(shelves: Shelves, stop: int, level: int, load: int, store: Any, later: int) -> int:
     """The smallest of the cheapest drops, with the next stop's m at `later`."""
     at, gains, own, top = np.uint64, shelves.gains, shelves.starts[stop] + level, later + load - 1
@@ -108,7 +103,7 @@ def _best_drop(shelves: Shelves, stop: int, level: int, load: int, store: Any, l
     return drop
 
 
-@_piece
+@uncounted
 def _pass_row(stop: int, stops: int, spacing: int) -> int:
     """Where a pass keeps a stop's m. Row 0 is all 0, rows 1 and 2 take turns, and the rest are saved."""
     if stop == stops:
@@ -116,7 +111,7 @@ def _pass_row(stop: int, stops: int, spacing: int) -> int:
     return 1 + stop % 2 if stop % spacing else 2 + stop // spacing
 
 
-@_piece
+@uncounted
 def _first_saved(shelves: Shelves, spacing: int, made: Any, state: Any, load: int) -> int:
     """The next stop whose m the pass `made` at another state still holds. If none, `made` becomes `state`."""
     stops, stop, taken = len(shelves.starts) - 1, state[STOP], shelves.taken

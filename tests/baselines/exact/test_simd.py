@@ -102,3 +102,19 @@ def test_the_solver_runs_without_the_compiler():
     for route, found in zip(routes, json.loads(printed), strict=True):
         best = solve(route, evaluation_sweeps=1)
         assert found == pytest.approx([best.cost, *best.fill_rates, int(best.policy(route.layout.start()))])
+
+
+def test_without_a_private_part_of_numba_the_plain_form_is_compiled(tmp_path):
+    program = """
+import sys
+from numba.core import cgutils
+kept = vars(cgutils).pop("for_range_slice")
+from vmi_baselines import solve
+cgutils.for_range_slice = kept  # Numba itself needs it to compile.
+assert "vmi_baselines.exact.simd.vector" not in sys.modules
+print(solve("mixed").cost)
+"""
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    ran = subprocess.run([sys.executable, "-c", program], env=settings, capture_output=True, text=True)
+    assert ran.stderr.count("many times slower") == 1, ran.stderr
+    assert float(ran.stdout) == pytest.approx(solve("mixed").cost, rel=1e-9)

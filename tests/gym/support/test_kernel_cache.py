@@ -1,12 +1,16 @@
+import inspect
 import os
+import re
 import subprocess
 import sys
 import tempfile
+import types
 
 import numba
 import pytest
 
-from vmi_gym.support.compiled import kernel
+from vmi_gym.support import compiled, kernel_cache
+from vmi_gym.support.compiled import bound, kernel, uncounted
 
 FILES = {
     "vmi_trial_width.py": "WIDTH = 16\n",
@@ -89,6 +93,56 @@ def test_a_full_disk_only_loses_the_cache(ask, monkeypatch):
 def test_the_cache_folder_is_checked_without_tempfile(monkeypatch):
     monkeypatch.delattr(tempfile, "TemporaryFile")
     assert kernel(lambda: 1)._cache.cache_path
+
+
+@pytest.fixture
+def warned(recwarn):
+    """The warnings of a process in which none was given before."""
+    compiled._warn_once.cache_clear()
+    return lambda: [str(each.message) for each in recwarn]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("FunctionCache", "CompileResultCacheImpl", "IndexDataCacheFile", "load_overload", "save_overload"),
+        *("_locator_classes", "_cache_file", "_cache_path", "_index_key", "_impl", "filename_base"),
+    ],
+)
+def test_if_numba_renames_a_part_of_its_cache_nothing_is_cached(name, ask, tmp_path, monkeypatch, warned):
+    renamed = types.ModuleType("numba.core.caching")
+    exec(re.sub(rf"\b{name}\b", "renamed", inspect.getsource(numba.core.caching)), vars(renamed))
+    monkeypatch.setitem(sys.modules, renamed.__name__, renamed)
+    monkeypatch.delitem(sys.modules, kernel_cache.__name__)
+    monkeypatch.setattr("vmi_gym.support.kernel_cache", kernel_cache)
+    assert [ask(), ask()] == [(32, 0), (32, 0)]
+    assert not list(tmp_path.glob("__pycache__/*.nb?"))
+    assert ["compiles its kernels anew" in each for each in warned()] == [True]
+
+
+def test_if_numba_keeps_a_cache_elsewhere_none_is_set(monkeypatch, warned):
+    monkeypatch.setattr(numba, "njit", lambda **_: lambda function: function)
+    assert vars(kernel(lambda: 1)) == {}
+    assert len(warned()) == 1
+
+
+@pytest.mark.parametrize("option", ["no_cfunc_wrapper", "_nrt", "forceinline"])
+def test_an_option_that_numba_has_dropped_is_left_out(option, monkeypatch, warned):
+    for base in numba.core.cpu.CPUTargetOptions.__mro__:
+        if option in vars(base):
+            monkeypatch.delattr(base, option)
+    monkeypatch.setattr(kernel_cache, "keep_on_disk", lambda *_: None)
+    twice, thrice = uncounted(lambda x: 2 * x), uncounted(lambda x: 3 * x)
+    assert kernel(lambda x: twice(x) + thrice(x))(1) == 5
+    assert len(warned()) == 1
+
+
+def test_a_kernel_is_bound_even_if_numba_cannot_hand_out_one_compiled_form(warned):
+    def without_compile(x):
+        return 2 * x
+
+    assert [bound(without_compile, 3)(), bound(without_compile, 4)()] == [6, 8]
+    assert len(warned()) == 1
 
 
 EPISODES = """

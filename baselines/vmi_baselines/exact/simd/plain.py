@@ -36,7 +36,7 @@ def copy_row(
 
     Of lanes that share a place, the first is the one that is copied back.
     """
-    for lane in reversed(range(LANES)):
+    for lane in range(LANES - 1, -1, -1):
         if inwards:
             block[row][lane] = flat[places[index][lane] + offset]
         else:
@@ -54,7 +54,8 @@ def copy_rows(
 ) -> None:
     """The same for `SQUARE` rows and offsets, from these on."""
     for more in range(SQUARE):
-        copy_row(flat, places, index, offset + more, block, (*row[:-1], row[-1] + more), inwards)
+        later = row[:-1] + (row[-1] + more,)  # noqa: RUF005 (Numba cannot unpack into a tuple)
+        copy_row(flat, places, index, offset + more, block, later, inwards)
 
 
 def prefetch(flat: Floats, places: NDArray[np.int64], index: Index, offset: int) -> None:

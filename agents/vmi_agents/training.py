@@ -16,8 +16,9 @@ from vmi_agents.curve import Curve
 from vmi_agents.learners.learner import Run
 from vmi_agents.logs import make_logger
 from vmi_agents.network import NetworkPolicy, one_thread
-from vmi_agents.planning import plan
+from vmi_agents.planning import plan, training_seconds
 from vmi_agents.route_source import route_source
+from vmi_baselines import effort
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support.errors import InputError
 from vmi_gym.support.files import PathLike
@@ -32,7 +33,7 @@ def train(
     algo: str = "ppo",
     steps: int | None = None,
     seed: int = 0,
-    progress: Callable[[int, int], Any] | None = None,
+    progress: effort.Progress | None = None,
     *,
     information: str = "imperfect",
     curve_points: int | None = None,
@@ -65,22 +66,23 @@ def train(
         [500, 1000]
     """
     run = plan(Route.load(route), algo, steps, seed, information, settings)
-    return carry_out(run, Curve(run, curve_points), progress, log_dir, route_source(route))
+    with effort.reporting(progress):
+        return execute(run, Curve(run, curve_points), log_dir, route_source(route))
 
 
-def carry_out(
-    run: Run,
-    curve: Curve,
-    progress: Callable[[int, int], Any] | None,
-    log_dir: PathLike | None,
-    source: str | None,
-) -> Agent:
+def execute(run: Run, curve: Curve, log_dir: PathLike | None, source: str | None) -> Agent:
     """Return the agent of a planned `run`, whose route came from `source`.
 
-    `curve` scores it on the way. `progress` and `log_dir` are as for `train`.
+    `curve` scores it on the way. `log_dir` is as for `train`.
     """
-    with _own_generators(), one_thread(), closing(make_logger(log_dir)) as logger:
-        monitor = _Monitor(run.steps, curve, progress, logger)
+    doing = f"Training {run.learner.name} for {run.steps:,} steps"
+    with (
+        effort.job(doing, training_seconds(run) + curve.seconds) as meter,
+        _own_generators(),
+        one_thread(),
+        closing(make_logger(log_dir)) as logger,
+    ):
+        monitor = _Monitor(run.steps, curve, meter.count, logger)
         policy = run.learner.learn(run, monitor)
         if not all(parameter.isfinite().all() for parameter in policy.network.parameters()):
             raise InputError(
@@ -94,9 +96,7 @@ def carry_out(
 class _Monitor:
     """The curve, the logs and the clock of one run."""
 
-    def __init__(
-        self, steps: int, curve: Curve, progress: Callable[[int, int], Any] | None, logger: Logger
-    ) -> None:
+    def __init__(self, steps: int, curve: Curve, progress: effort.Progress, logger: Logger) -> None:
         self._steps, self._curve, self._progress, self.logger = steps, curve, progress, logger
         self._reported, self._resumed = 0, time.perf_counter()
         self.gaps: list[tuple[int, float]] = []
@@ -110,8 +110,7 @@ class _Monitor:
             self.logger.record("exact/gap", gap)
         if gap is not None or self._passes_one_of(_LOG_ENTRIES, done):
             self.logger.dump(done)
-        if self._progress is not None:
-            self._progress(done, self._steps)
+        self._progress(done, self._steps)
         self._reported, self._resumed = done, time.perf_counter()
 
     def _passes_one_of(self, marks: int, done: int) -> bool:

@@ -4,11 +4,11 @@ import importlib.util
 from pathlib import Path
 from typing import Any
 
-from vmi_baselines.policies.registry import BASELINES, making_seconds, resolve
+from vmi_baselines.policies.registry import BASELINES, resolve
 from vmi_baselines.policy.fit import refuse_foreign_model
 from vmi_baselines.problem import Problem
 from vmi_benchmark.saved import load_saved
-from vmi_cli.terminal import announce
+from vmi_cli.waiting import waiting
 from vmi_gym import InputError
 from vmi_gym.support import checks
 from vmi_gym.support.files import expanded
@@ -17,8 +17,8 @@ from vmi_gym.support.files import expanded
 def named_policy(name: str, problem: Problem) -> Any:
     """The policy that `--policy` names. "optimal" is optimal for `problem` as it stands."""
     if name in BASELINES:
-        announce(f"Preparing {name}", making_seconds(name, problem), "base-stock takes no time to prepare")
-        return resolve(name, problem)
+        with waiting("base-stock takes no time to prepare", tuning=None):
+            return resolve(name, problem)
     if not expanded(name).exists() and name not in (shipped := _shipped_agents()):
         refuse_foreign_model(name)
         raise InputError(

@@ -8,7 +8,8 @@ from typing import Any
 from vmi_baselines import Score, score
 from vmi_baselines.bounds import weak_bound_note
 from vmi_baselines.problem import Problem
-from vmi_cli.terminal import Answer, announce, percent, progress_bar
+from vmi_cli.terminal import Answer, percent
+from vmi_cli.waiting import callbacks, waiting
 
 
 def scored(policy: Any, problem: Problem, shorter: str | None = None, **options: Any) -> Score:
@@ -20,21 +21,10 @@ def scored(policy: Any, problem: Problem, shorter: str | None = None, **options:
         shorter: How to make a simulation quicker, if the command has options for that.
         options: Further arguments of `score`.
     """
-    stage = ""
-
-    def begin(doing: str, seconds: float) -> None:
-        nonlocal stage
-        stage = doing.partition(" ")[0].lower()
-        announce(doing, seconds, shorter if stage == "simulating" else "--simulate is quicker")
-
-    with progress_bar("Scoring") as update:
-
-        def advance(done: int, total: int) -> None:
-            update(done, total, stage)
-
-        options |= {key: getattr(problem, key) for key in ("information", "cycles", "discount")}
-        found = score(policy, problem.route, progress=advance, announce=begin, **options)
-        found.find_gap(advance, begin)
+    options |= {key: getattr(problem, key) for key in ("information", "cycles", "discount")}
+    with waiting("--simulate is quicker", simulating=shorter, finding=None):
+        found = score(policy, problem.route, **options, **callbacks())
+        found.find_gap()
     return found
 
 

@@ -128,9 +128,9 @@ def percent(fraction: float | None, digits: int = 2) -> str:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[..., None]]:
-    """Yield `update(done=None, total=None, text="")`. The bar shows on a terminal only."""
+    """Yield `update(done, total, text, label)`, which keeps what is left out. Only a terminal shows it."""
     if not sys.stderr.isatty():
-        yield lambda done=None, total=None, text="": None
+        yield lambda *_, **__: None
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -146,4 +146,9 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None, text="")
-        yield lambda done=None, total=None, text="": bar.update(task, completed=done, total=total, text=text)
+
+        def update(done: Any = None, total: Any = None, text: str | None = None, label: Any = None) -> None:
+            fields: dict[str, Any] = {} if text is None else {"text": text}
+            bar.update(task, completed=done, total=total, description=label, **fields)
+
+        yield update

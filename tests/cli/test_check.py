@@ -10,11 +10,11 @@ def test_check_default(cli):
     assert claims["Proposition 1"]["counterexample"] is None
 
 
-def test_other_objectives_and_unlike_customers(cli):
+def test_other_objectives_and_customers_that_differ(cli):
     ran = cli("check", "mixed", "--cycles", 2)
     assert "1,800 states" in ran.out
     assert "cycles left" in ran.out
-    assert "like customers only" in ran.out
+    assert "identical customers only" in ran.out
     assert cli("check", "mixed", "--discount", 0.9, "--json").json["claims"][0]["visits"] is None
 
 

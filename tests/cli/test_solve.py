@@ -80,7 +80,7 @@ def test_a_long_solve_is_announced_before_it_starts(cli, monkeypatch):
     def interrupted(*_, **__):
         raise InputError("stopped here")
 
-    monkeypatch.setattr("vmi_baselines.solver.solve", interrupted)
+    monkeypatch.setattr("vmi_baselines.solver.iteration.first_values", interrupted)
     Route.uniform(3, 10, 100, 2, 0.01, 4, 1).save("slow.toml")
     assert "Solving 33,999,933 states will take about" in cli("solve", "slow.toml").err
     assert "will take" not in cli("solve", "six").err

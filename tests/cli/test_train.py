@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from vmi_agents import load
-from vmi_agents.training import carry_out
+from vmi_agents.training import execute
 from vmi_baselines.scoring.methods import score
 from vmi_gym import Route
 
@@ -70,7 +70,7 @@ def test_long_training_is_announced_first(cli, monkeypatch):
     def stop(*_):
         raise MemoryError
 
-    monkeypatch.setattr("vmi_agents.training.carry_out", stop)
+    monkeypatch.setattr("vmi_agents.training.one_thread", stop)
     assert "Training ppo for 3,000,000 steps will take about" in cli("train", "mixed", "--out", "a").err
     assert "will take" not in trained(cli, "mixed").err
 
@@ -159,7 +159,7 @@ def files_up_to(size):
 
 
 def test_a_folder_without_room_for_the_agent_is_refused_before_training(cli, monkeypatch):
-    monkeypatch.setattr("vmi_agents.training.carry_out", lambda *_: pytest.fail("trained"))
+    monkeypatch.setattr("vmi_agents.training.execute", lambda *_: pytest.fail("trained"))
     with files_up_to(500_000):
         ran = trained(cli, "mixed", "--set", "width=400")
     assert (ran.code, list(Path().iterdir())) == (2, [])
@@ -181,9 +181,9 @@ def test_a_log_or_a_picture_that_cannot_be_written_ends_nothing(cli, monkeypatch
 def test_an_agent_whose_folder_was_taken_meanwhile_is_kept_beside_it(cli, monkeypatch):
     def beaten_to_it(*arguments):
         load("ppo-default").save("a")
-        return carry_out(*arguments)
+        return execute(*arguments)
 
-    monkeypatch.setattr("vmi_agents.training.carry_out", beaten_to_it)
+    monkeypatch.setattr("vmi_agents.training.execute", beaten_to_it)
     ran = trained(cli, "mixed")
     [spare] = Path().glob("agent-*")
     assert (ran.code, load("a").algo, load(spare).algo) == (2, "ppo", "value")

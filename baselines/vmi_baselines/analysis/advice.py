@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vmi_baselines.analysis.given_state import depot_state, require_possible, stop_number
-from vmi_baselines.policies.registry import making_seconds, resolve
+from vmi_baselines.effort import Announce, Progress, reporting
+from vmi_baselines.policies.registry import resolve
 from vmi_baselines.policy import Observations
 from vmi_baselines.problem import Problem
-from vmi_baselines.scoring.effort import Announce, Progress, affordable_optimum
+from vmi_baselines.scoring.effort import affordable_optimum
 from vmi_baselines.solver import Solution, require_solvable
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support import checks, limits
@@ -106,9 +107,8 @@ def advise(
         if solution is None and exact:
             require_solvable(problem)
     if solution is None:
-        if announce:
-            announce("Preparing look-ahead", making_seconds("look-ahead", problem))
-        return _by_look_ahead(problem, obs)
+        with reporting(progress, announce):
+            return _by_look_ahead(problem, obs)
     feasible = layout.masks(obs)[0]
     drop, costs = solution.policy.drops(obs)[0], solution.q_values(obs)[0]
     extra = costs[feasible] - costs[layout.to_action(drop)]

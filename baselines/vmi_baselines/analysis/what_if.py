@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from vmi_baselines.effort import Announce, Progress, job, reporting
 from vmi_baselines.exact.evaluation import evaluate
 from vmi_baselines.policies.registry import BASELINES, making_seconds, resolve
 from vmi_baselines.problem import Problem
-from vmi_baselines.scoring.effort import Announce, Progress
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.scoring.score import Score
 from vmi_baselines.simulation.estimate import mean_interval, simulation_seconds
@@ -168,15 +168,16 @@ def sweep(
         with located(f"{name} = {checks.shown(value)}"):
             problem = Problem(vary(route, value), information)
             planned.append((problem, _baseline_for(problem, policy, exact)))
-    if announce:
-        announce(f"Scoring {len(listed)} values", sum(_seconds(*each) for each in planned))
+    seconds = [_seconds(*each) for each in planned]
     scores: list[Score] = []
-    for problem, chosen in planned:
-        if progress:
-            progress(len(scores), len(planned))
-        # A default `look-ahead` stands in for the optimum, and an exact cost would not make it one.
-        simulated = exact is False or (policy is None and chosen != "optimal")
-        scores.append(_scored(problem, chosen, False if simulated else exact, seed))
+    with reporting(announce=announce), job(f"Scoring {len(listed)} values", sum(seconds)) as meter:
+        for (problem, chosen), spent in zip(planned, seconds, strict=True):
+            if progress:
+                progress(len(scores), len(planned))
+            # A default `look-ahead` stands in for the optimum, and an exact cost would not make it one.
+            simulated = exact is False or (policy is None and chosen != "optimal")
+            scores.append(_scored(problem, chosen, False if simulated else exact, seed))
+            meter.spend(spent)
     return Sweep(name, listed, tuple(chosen for _, chosen in planned), tuple(scores))
 
 

@@ -6,7 +6,6 @@ from contextlib import suppress
 from vmi_baselines.bounds.pooled import (
     SCORE_SECONDS,
     SECONDS,
-    Progress,
     case_size,
     finished_bound,
     pooled_bound,
@@ -17,19 +16,12 @@ from vmi_baselines.problem import Problem
 from vmi_gym.support.errors import TooLargeError
 
 
-def best_bound(
-    problem: Problem,
-    seconds: float = SCORE_SECONDS,
-    progress: Progress | None = None,
-    *,
-    stoppable: bool = False,
-) -> Bound | None:
+def best_bound(problem: Problem, seconds: float = SCORE_SECONDS, *, stoppable: bool = False) -> Bound | None:
     """Find the tightest lower bound on a problem's optimum whose estimated work fits. Results are kept.
 
     Args:
         problem: The route, the information and the objective.
         seconds: The most work to take on, in seconds on two cores as estimated from the route.
-        progress: Called after each step of a search with their number so far, and the number that is planned.
         stoppable: Whether Ctrl-C ends a search with the bound so far, rather than raise `KeyboardInterrupt`.
 
     Returns:
@@ -41,9 +33,7 @@ def best_bound(
     if bound_method(problem, seconds) == "pooled":
         # Memory that is short just now is no reason to give no bound at all.
         with suppress(TooLargeError):
-            return (pooled_bound if stoppable else finished_bound)(
-                problem.route, seconds=seconds, progress=progress
-            )
+            return (pooled_bound if stoppable else finished_bound)(problem.route, seconds=seconds)
     return price_bound(problem.route)
 
 
@@ -53,11 +43,6 @@ def bound_method(problem: Problem, seconds: float = SCORE_SECONDS) -> str | None
         return None
     fits = problem.information == "imperfect" and pooled_seconds(problem.route, seconds) < math.inf
     return "pooled" if fits else "price"
-
-
-def bound_seconds(problem: Problem, seconds: float = SCORE_SECONDS) -> float:
-    """Return the estimated time on two cores of `best_bound` for `problem`, with a limit of `seconds`."""
-    return pooled_seconds(problem.route, seconds) if bound_method(problem, seconds) == "pooled" else 0.0
 
 
 def weak_bound_note(problem: Problem, seconds: float = SCORE_SECONDS, cases: int | None = None) -> str | None:
@@ -79,7 +64,7 @@ def weak_bound_note(problem: Problem, seconds: float = SCORE_SECONDS, cases: int
     # A size that is quick serves `score` too.
     if size := case_size(problem.route, min(seconds, SCORE_SECONDS)):
         ways.append(f"would fit in {_cases(size, cases)}")
-    if longer := bound_seconds(problem, SECONDS):
+    if (longer := pooled_seconds(problem.route, SECONDS)) < math.inf:
         ways.append(f"takes `vmi-gym bound` about {math.ceil(longer)} s on the route as it is")
     elif not size and (size := case_size(problem.route, SECONDS)):
         ways.append(f"would fit the minutes of `vmi-gym bound` in {_cases(size, cases)}")

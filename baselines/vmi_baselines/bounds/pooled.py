@@ -1,14 +1,14 @@
-"""The pooled bound: far tighter than the price bound, on routes of up to a few tens of customers."""
+"""The pooled bound, by state aggregation with penalties. On short routes it is far above the price bound."""
 
 import bisect
 import functools
 import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
+from vmi_baselines import effort
 from vmi_baselines.bounds.certificate import Certificate, read_certificate, route_digest
 from vmi_baselines.bounds.pooled_model import stop_states, threaded_model
 from vmi_baselines.bounds.pooled_search import (
@@ -19,6 +19,7 @@ from vmi_baselines.bounds.pooled_search import (
     search_seconds,
 )
 from vmi_baselines.bounds.price import Bound, price_bound, require_full_truck
+from vmi_baselines.effort import Progress
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError, TooLargeError
@@ -33,8 +34,6 @@ FULL_STEPS, _FEWEST_STEPS = 100, 15
 # The values of these states take 1 GB.
 _MOST_STATES = 250_000_000
 _SHIPPED = Path(__file__).parent / "certificates"
-
-Progress = Callable[[int, int], Any]
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,17 +113,21 @@ def pooled_bound(
         return _checked(route, certificate)
     steps = require_steps(route, seconds)
     kept = _kept(route, steps) if reuse else []
-    if kept:
-        return kept[0]
-    bound = _search(route, steps, deadline, progress or (lambda *_: None))
+    with (
+        effort.reporting(progress),
+        effort.job("Finding the pooled bound", 0 if kept else search_seconds(route, steps)) as meter,
+    ):
+        if kept:
+            return kept[0]
+        bound = _search(route, steps, deadline, meter.count)
     if not bound.stopped:
         kept.append(bound)
     return bound
 
 
-def finished_bound(route: Route, seconds: float, progress: Progress | None = None) -> PooledBound:
+def finished_bound(route: Route, seconds: float) -> PooledBound:
     """`pooled_bound` as a part of other work, which Ctrl-C should end too."""
-    bound = pooled_bound(route, seconds=seconds, progress=progress)
+    bound = pooled_bound(route, seconds=seconds)
     if bound.stopped:
         raise KeyboardInterrupt
     return bound

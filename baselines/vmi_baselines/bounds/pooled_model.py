@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vmi_baselines import effort
 from vmi_baselines.bounds.certificate import leftover_chances, useful_truck
 from vmi_baselines.bounds.pooled_kernels import BARRED, UNLIKELY, Stop, step_back, step_forward
 from vmi_baselines.exact.threads import thread_count
@@ -18,9 +19,6 @@ from vmi_gym.route import Route
 
 Floats = NDArray[np.float64]
 
-# Measured on one core: the seconds for each state and level, each state and pair of levels, each row and
-# pair of levels, and each stop.
-_LEVEL_SECONDS, _PAIR_SECONDS, _LOOP_SECONDS, _STOP_SECONDS = 5e-10, 6e-11, 2e-9, 2e-5
 # A thread is handed work of about this long or more, and a stop is cut into at most so many tasks.
 _TASK_SECONDS, _MOST_TASKS = 1.5e-4, 32
 # Value iteration stops at this relative accuracy. Its step is damped, since fixed demand can make it cycle.
@@ -31,15 +29,6 @@ def stop_states(route: Route) -> Floats:
     """The pooled problem's number of states after each stop."""
     behind = np.cumsum(route.storages, dtype=np.float64)
     return (behind + 1) * (behind[-1] - behind + 1) * _loads(route)
-
-
-def stop_seconds(route: Route) -> Floats:
-    """The estimated time of each stop in a backward sweep, on one core."""
-    levels = np.array(route.storages) + 1
-    rows = np.cumsum(levels - 1.0) + 1
-    each_state = levels * (_LEVEL_SECONDS + _PAIR_SECONDS * levels)
-    in_loops = stop_states(route) * (1 - (levels - 1) / rows) * each_state
-    return in_loops + (rows - levels + 1) * levels**2 * _LOOP_SECONDS + _STOP_SECONDS
 
 
 def _loads(route: Route) -> int:
@@ -72,7 +61,7 @@ class PooledModel:
         self._empty = np.zeros((room + 1) * self._loads, np.float32)
         self._empty[:: self._loads] = BARRED
         # The tasks depend on the route alone, so the number of cores changes no rounding.
-        tasks = 2 ** np.floor(np.log2(stop_seconds(route) / _TASK_SECONDS))
+        tasks = 2 ** np.floor(np.log2(effort.pooled_stop_seconds(route, stop_states(route)) / _TASK_SECONDS))
         self._tasks = np.clip(tasks, 1, _MOST_TASKS).astype(int).tolist()
         self._stops: list[Stop] = []
 

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from vmi_baselines import effort
 from vmi_baselines.bounds.certificate import Certificate
-from vmi_baselines.bounds.one_customer import level_values
-from vmi_baselines.bounds.pooled_model import PooledModel, stop_seconds, stop_states, threaded_model
-from vmi_baselines.bounds.price import price_bound
+from vmi_baselines.bounds.pooled_model import PooledModel, stop_states, threaded_model
+from vmi_baselines.bounds.price import level_values, price_bound
 from vmi_gym.costs import level_costs
 from vmi_gym.route import Route
 
@@ -40,13 +40,13 @@ _UNCOMPILED_SECONDS = 5e-6
 
 def check_seconds(route: Route) -> float:
     """The estimated time of checking a certificate."""
-    return float(stop_seconds(route).sum()) * _CHECK_SWEEPS
+    return float(effort.pooled_stop_seconds(route, stop_states(route)).sum()) * _CHECK_SWEEPS
 
 
 def search_seconds(route: Route, steps: int) -> float:
     """The estimated time on two cores of a search with so many steps a stage, and of its check."""
     sweeps = STAGES * (_OPENING_SWEEPS + steps * _STEP_SWEEPS) + _CLOSING_SWEEPS
-    sweep = float(stop_seconds(route).sum()) / _SPEED_UP
+    sweep = float(effort.pooled_stop_seconds(route, stop_states(route)).sum()) / _SPEED_UP
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         sweep = float(stop_states(route) @ np.add(route.storages, 1)) * _UNCOMPILED_SECONDS
     return sweeps * sweep + STAGES * steps * route.stops * _STEP_SECONDS + check_seconds(route)

@@ -1,5 +1,7 @@
 """A lower bound on the long-run cost of a route of any length, from a price on the truck's space.
 
+It is a Lagrangian relaxation, and the price is its multiplier.
+
 In the long run a customer is dropped what it sells. With S(y) the expected sales from level y, a policy
 therefore costs p C + Σ E[G_i(y) − p S_i(y)] a cycle, and has Σ E S_i(y) ≤ C. Keep only that average limit,
 and move it into the cost at a price θ ≥ 0. The customers then come apart, and each is best left one level:
@@ -14,9 +16,12 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vmi_gym.costs import level_costs
 from vmi_gym.route import Route, RouteLike
+
+Floats = NDArray[np.float64]
 
 WEAKNESS = (
     "The price bound can be 10 to 25% too low on such a route, so much of a gap to it may be the bound's "
@@ -94,3 +99,32 @@ def _clearing_price(route: Route) -> float:
     # The margin keeps a rounding error from deciding whether sales that equal the truck fit in it.
     fitting = np.searchsorted(np.cumsum(np.concatenate(chances)[order]), route.truck * (1 + 1e-12), "right")
     return max(float(worth[order[fitting]]), 0.0) if fitting < len(worth) else 0.0
+
+
+def level_values(route: Route, price: float) -> list[Floats]:
+    """W(y) = G(y) + E v((y − D)⁺), where v is the relative value of a customer with its own supply.
+
+    That supply costs u = price − penalty a unit. Charging each unit when it is sold, not when it is dropped,
+    makes a cycle cost M(y) = G(y) + u S(y), and v(x) = r(x) − u x. Up to the level that minimises M, r is 0;
+    above it, r is the excess cost of waiting for the stock to fall. So W(y) = M(y) − u y + E r((y − D)⁺).
+    """
+    margin, values = price - route.penalty, []
+    for customer, costs in zip(route.customers, level_costs(route), strict=True):
+        levels = np.arange(customer.storage + 1)
+        cycle = costs.total + margin * costs.sales
+        waiting = _waiting_costs(
+            cycle, int(np.argmax(cycle <= cycle.min() + 1e-9)), customer.demand.exceeds(levels)
+        )
+        values.append(cycle - margin * levels + waiting)
+    return values
+
+
+def _waiting_costs(cycle: Floats, target: int, exceeds: Floats) -> Floats:
+    """E r((y − D)⁺) for each y, from r(y) = M(y) − M(target) + E r((y − D)⁺) above the target."""
+    from scipy.linalg import solve_toeplitz
+
+    extra, waiting = cycle[target + 1 :] - cycle[target], np.zeros(len(cycle))
+    if count := len(extra):
+        column = np.diff(exceeds[:count], prepend=0)
+        waiting[target + 1 :] = solve_toeplitz((column, np.zeros(count)), extra) - extra
+    return waiting

@@ -15,7 +15,8 @@ The same loop with c left out maximises the margin min_i (f_i − F_i), which sh
 import copy
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,16 +24,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
+from vmi_baselines import effort
 from vmi_baselines.exact.evaluation import evaluate
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.policy import Policy
 from vmi_baselines.problem import Problem
-from vmi_baselines.solver import solve
+from vmi_baselines.solver import require_solvable, solve, solve_seconds
 from vmi_baselines.solver.solution import Solution
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support import limits
 
 Floats = NDArray[np.float64]
+# Called with the number of solves so far.
+AfterSolve = Callable[[int], Any]
 
 # A fill rate this little under its floor counts as meeting it.
 FILL_TOLERANCE = 1e-7
@@ -47,6 +51,8 @@ _SCALE = 1e4
 # The master's duals swing widely, so columns are priced this far towards the duals with the best bound.
 _SMOOTHING = 0.5
 _MOST_COLUMNS_A_CUSTOMER = 200
+# A solve starts from the last one and is then scored, and a small linear programme follows.
+_SOLVES_WORTH, _PROGRAMME_SECONDS = 1.5, 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +98,21 @@ def fairness_problem(route: RouteLike, information: str) -> Problem:
     return problem
 
 
+@contextmanager
+def solving(problem: Problem, solves: int, progress: AfterSolve | None) -> Iterator[AfterSolve]:
+    """Announce about so many `solves`, each with its score, and yield what to call after each."""
+    require_solvable(problem)
+    each = _SOLVES_WORTH * solve_seconds(problem, 1e-6) + _PROGRAMME_SECONDS
+    with effort.job(f"Solving the route about {solves:,} times", solves * each) as meter:
+
+        def after_solve(done: int) -> None:
+            meter.spend(each)
+            if progress:
+                progress(done)
+
+        yield after_solve
+
+
 def from_empty(problem: Problem) -> Problem:
     """The problem from empty shelves, which can always be returned to.
 
@@ -117,7 +138,7 @@ class ColumnPool:
     """The columns found so far for one problem. The first is the optimum."""
 
     def __init__(
-        self, problem: Problem, progress: Callable[[int], Any] | None = None, keep_policies: bool = False
+        self, problem: Problem, progress: AfterSolve | None = None, keep_policies: bool = False
     ) -> None:
         self.problem, self._progress, self._keep_policies = from_empty(problem), progress, keep_policies
         self.columns: list[Column] = []

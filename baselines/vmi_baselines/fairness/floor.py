@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,10 +11,12 @@ import numpy as np
 from vmi_baselines.fairness.columns import (
     FILL_TOLERANCE,
     NO_COST,
+    AfterSolve,
     ColumnPool,
     Floats,
     Mixture,
     fairness_problem,
+    solving,
 )
 from vmi_baselines.fairness.stationary import stationary_policy
 from vmi_baselines.policy import Policy, RandomisedPolicy
@@ -25,8 +27,8 @@ from vmi_gym.support.errors import InputError
 from vmi_gym.support.exports import plain
 
 MOST_POINTS = 1_000
-
-Progress = Callable[[int], Any]
+# The usual solves for each customer: to meet one floor, to find the highest, and for each point of a curve.
+_FLOOR_SOLVES, _HIGHEST_SOLVES, _POINT_SOLVES = 8, 5, 3
 
 
 def price_of(cost: float, optimum: float) -> float | None:
@@ -142,7 +144,7 @@ def fair(
     information: str = "imperfect",
     seed: int = 0,
     rounding: float = 0.0,
-    progress: Progress | None = None,
+    progress: AfterSolve | None = None,
 ) -> FairSolution:
     """Find the cheapest policy that gives every customer a long-run fill rate of `min_fill` or more.
 
@@ -168,13 +170,14 @@ def fair(
     problem = fairness_problem(route, information)
     floors, seed = check_floors(problem.route, min_fill), checks.whole("seed", seed)
     rounding = checks.number("rounding", rounding, most=1)
-    pool = ColumnPool(problem, progress, keep_policies=True)
-    found = pool.cheapest(floors)
-    if found is None and (margin := pool.widest(floors).margin(floors)) >= -rounding - FILL_TOLERANCE:
-        floors = np.maximum(floors + margin, 0.0)
+    with solving(problem, _FLOOR_SOLVES * problem.route.stops, progress) as after_solve:
+        pool = ColumnPool(problem, after_solve, keep_policies=True)
         found = pool.cheapest(floors)
-    if found is None:
-        raise _out_of_reach(pool, floors)
+        if found is None and (margin := pool.widest(floors).margin(floors)) >= -rounding - FILL_TOLERANCE:
+            floors = np.maximum(floors + margin, 0.0)
+            found = pool.cheapest(floors)
+        if found is None:
+            raise _out_of_reach(pool, floors)
     (mixture, lower), optimum = found, pool.columns[0]
     return FairSolution(
         problem, floors, lower, optimum.cost, optimum.fill_rates, _mixture=mixture, _seed=seed
@@ -182,7 +185,7 @@ def fair(
 
 
 def highest_floor(
-    route: RouteLike, *, information: str = "imperfect", progress: Progress | None = None
+    route: RouteLike, *, information: str = "imperfect", progress: AfterSolve | None = None
 ) -> float:
     """Find the highest fill rate that all customers can have at once, whatever it costs.
 
@@ -194,11 +197,13 @@ def highest_floor(
     Returns:
         That fill rate, as a fraction.
     """
-    return _highest(ColumnPool(fairness_problem(route, information), progress))
+    problem = fairness_problem(route, information)
+    with solving(problem, _HIGHEST_SOLVES * problem.route.stops, progress) as after_solve:
+        return _highest(ColumnPool(problem, after_solve))
 
 
 def fair_curve(
-    route: RouteLike, *, points: int = 21, information: str = "imperfect", progress: Progress | None = None
+    route: RouteLike, *, points: int = 21, information: str = "imperfect", progress: AfterSolve | None = None
 ) -> FairCurve:
     """Find the least cost at evenly spaced floors, up to the highest that can be met.
 
@@ -213,14 +218,16 @@ def fair_curve(
     """
     problem = fairness_problem(route, information)
     points = checks.whole("points", points, MOST_POINTS, least=2)
-    pool = ColumnPool(problem, progress)
-    free, highest = float(pool.columns[0].fill_rates.min()), _highest(pool)
-    floors = np.linspace(free, highest, points if highest - free > FILL_TOLERANCE else 1)
-    costs = []
-    for floor in floors:
-        found = pool.cheapest(np.full(problem.route.stops, floor))
-        assert found is not None
-        costs.append(found[0].cost)
+    solves = (_HIGHEST_SOLVES + _POINT_SOLVES * points) * problem.route.stops
+    with solving(problem, solves, progress) as after_solve:
+        pool = ColumnPool(problem, after_solve)
+        free, highest = float(pool.columns[0].fill_rates.min()), _highest(pool)
+        floors = np.linspace(free, highest, points if highest - free > FILL_TOLERANCE else 1)
+        costs = []
+        for floor in floors:
+            found = pool.cheapest(np.full(problem.route.stops, floor))
+            assert found is not None
+            costs.append(found[0].cost)
     # What meets a floor meets every lower one, so no cost is left above a later one by rounding.
     return FairCurve(problem, floors, np.minimum.accumulate(costs[::-1])[::-1])
 

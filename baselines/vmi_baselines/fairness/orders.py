@@ -2,14 +2,15 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from vmi_baselines.effort import Progress
 from vmi_baselines.exact.evaluation import evaluate
-from vmi_baselines.fairness.columns import Floats, fairness_problem
+from vmi_baselines.fairness.columns import Floats, fairness_problem, solving
 from vmi_baselines.fairness.floor import price_of
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import solve
@@ -19,10 +20,8 @@ from vmi_gym.support.errors import InputError
 from vmi_gym.support.exports import plain
 from vmi_gym.support.memory import large_number
 
-# All orders of six unlike customers.
+# All orders of six different customers.
 MOST_ORDERS = 720
-
-Progress = Callable[[int, int], Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +119,7 @@ def visiting_orders(
     most: int = MOST_ORDERS,
     progress: Progress | None = None,
 ) -> list[Order]:
-    """Solve the route in every order of the visits, except those that only swap like customers.
+    """Solve the route in every order of the visits, except those that only swap identical customers.
 
     Args:
         route: A `Route`, a built-in name or a path.
@@ -133,7 +132,6 @@ def visiting_orders(
     """
     problem = fairness_problem(route, information)
     count = count_orders(problem, most)
-    # A route that is too large to solve is refused at its first order, which is the given one.
     orders = _distinct_orders(_kinds(problem), tuple(range(problem.route.stops)))
     return sorted(_solved(problem, orders, count, progress), key=lambda order: order.cost)
 
@@ -181,7 +179,7 @@ def _kinds(problem: Problem) -> list[int]:
 
 
 def _distinct_orders(kinds: Sequence[int], left: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-    """The orders of the stops in `left` that keep like customers in their given order."""
+    """The orders of the stops in `left` that keep identical customers in their given order."""
     firsts = {kinds[stop]: stop for stop in reversed(left)}
     if len(firsts) == 1:
         yield left
@@ -196,15 +194,15 @@ def _solved(
 ) -> list[Order]:
     route, kinds = problem.route, _kinds(problem)
     scores, found = {}, []
-    for stops in orders:
-        pattern = tuple(kinds[stop] for stop in stops)
-        if pattern not in scores:
-            reordered = replace(route, customers=[route.customers[stop] for stop in stops])
-            solution = solve(reordered, information=problem.information, tolerance=1e-9)
-            scores[pattern] = evaluate(solution.policy, solution.problem)
-        scored, places = scores[pattern], np.argsort(stops)
-        own_costs = scored.customer_holding + scored.customer_shortage + scored.penalty / route.stops
-        found.append(Order(stops, scored.fill_rates[places], own_costs[places]))
-        if progress:
-            progress(len(found), count)
+    with solving(problem, count, progress and (lambda done: progress(done, count))) as after_solve:
+        for stops in orders:
+            pattern = tuple(kinds[stop] for stop in stops)
+            if pattern not in scores:
+                reordered = replace(route, customers=[route.customers[stop] for stop in stops])
+                solution = solve(reordered, information=problem.information, tolerance=1e-9)
+                scores[pattern] = evaluate(solution.policy, solution.problem)
+            scored, places = scores[pattern], np.argsort(stops)
+            own_costs = scored.customer_holding + scored.customer_shortage + scored.penalty / route.stops
+            found.append(Order(stops, scored.fill_rates[places], own_costs[places]))
+            after_solve(len(found))
     return found

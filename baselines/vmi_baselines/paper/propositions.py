@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vmi_baselines import effort
 from vmi_baselines.exact.evaluation import occupancy
 from vmi_baselines.paper.findings import Counterexample, Decision, Finding
 from vmi_baselines.problem import Problem
@@ -25,11 +26,9 @@ from vmi_gym.support.memory import large_number, require_memory
 # As a part of the cost, this is far under any difference that matters, and far over rounding.
 _TIE = 1e-9
 # The error of a relative value is a multiple of the gap between the solver's bounds.
-_TIE_PER_BRACKET = 100
+_TIE_PER_WIDTH = 100
 _BATCH_ENTRIES = 2**20
 _BYTES_PER_STATE = 48
-# For each state, each of its actions, and each stop of each cycle.
-_STATE_SECONDS, _ACTION_SECONDS, _CALL_SECONDS = 2.5e-7, 2.5e-8, 2e-5
 # NumPy allows 64 axes. Only customers without storage can take a solvable route that far.
 _MOST_CUSTOMERS = 60
 
@@ -103,9 +102,9 @@ def check_propositions(
     solved: Solution | Problem | RouteLike,
     *,
     tie: float | None = None,
-    progress: Callable[[int, int], Any] | None = None,
+    progress: effort.Progress | None = None,
 ) -> tuple[Finding, ...]:
-    """Check Propositions 1 to 3 and Properties 4a and 4b. The paper claims them for like customers only.
+    """Check Propositions 1 to 3 and Properties 4a and 4b. The paper claims them for identical customers only.
 
     Args:
         solved: A solution under any objective and information, or a problem or route to solve tightly.
@@ -125,17 +124,20 @@ def check_propositions(
         tie = checks.number("tie", tie)
     if not isinstance(solved, Solution | Problem):
         solved = Problem(Route.load(solved))
-    require_checkable(solved if isinstance(solved, Problem) else solved.problem)
-    solution = optimum(solved) if isinstance(solved, Problem) else solved
-    if tie is None:
-        tie = _TIE * abs(solution.cost) + _TIE_PER_BRACKET * (solution.upper - solution.lower)
-    checker = _Checker(solution, max(tie, 1e-12))
-    report, stages = progress or (lambda *_: None), len(checker.batches) + 1
-    for done, batch in enumerate(checker.batches, 1):
-        checker.find_best_drops(batch)
-        report(done, stages)
-    findings = [checker.finding(proposition) for proposition in _PROPOSITIONS]
-    report(stages, stages)
+    problem = solved if isinstance(solved, Problem) else solved.problem
+    require_checkable(problem)
+    doing = f"Checking {problem.route.states * (problem.cycles or 1):,} states"
+    with effort.reporting(progress), effort.job(doing, check_seconds(problem)) as meter:
+        solution = optimum(solved) if isinstance(solved, Problem) else solved
+        if tie is None:
+            tie = _TIE * abs(solution.cost) + _TIE_PER_WIDTH * (solution.upper - solution.lower)
+        checker = _Checker(solution, max(tie, 1e-12))
+        stages = len(checker.batches) + 1
+        for done, batch in enumerate(checker.batches, 1):
+            checker.find_best_drops(batch)
+            meter.count(done, stages)
+        findings = [checker.finding(proposition) for proposition in _PROPOSITIONS]
+        meter.count(stages, stages)
     return tuple(findings)
 
 
@@ -155,9 +157,7 @@ def require_checkable(problem: Problem) -> None:
 
 def check_seconds(problem: Problem) -> float:
     """Estimate how long `check_propositions` takes on two cores, with its solve."""
-    route, cycles = problem.route, problem.cycles or 1
-    per_state = _STATE_SECONDS + _ACTION_SECONDS * route.layout.actions
-    return solve_seconds(problem) + cycles * (route.states * per_state + route.stops * _CALL_SECONDS)
+    return solve_seconds(problem) + (problem.cycles or 1) * effort.best_drops_seconds(problem.route)
 
 
 class _Checker:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from vmi_baselines.policies.registry import baseline
 from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.methods import score
-from vmi_baselines.solver import optimum, solve_seconds
+from vmi_baselines.solver import optimum
 from vmi_gym import Route
 from vmi_gym.support import checks
 
@@ -22,8 +22,6 @@ STORAGE = 6
 _MOST_STORAGE = 12
 _CUSTOMERS = 4
 _MEAN = 2
-# The work of the studies: that of Figure 15, and the solves' worth of the others.
-_FIGURE_15_SECONDS, _SOLVES = 2, 250
 # Holding and shortage cost for each ratio of the two.
 _COSTS = {0.25: (1, 4), 1: (1, 1), 4: (4, 1)}
 
@@ -116,11 +114,6 @@ def like_routes(storage: int = STORAGE) -> dict[str, Route]:
         for penalty in PENALTIES.values
         for cost_ratio in COST_RATIOS.values
     }
-
-
-def studies_seconds(storage: int = STORAGE) -> float:
-    """Estimate how long all the studies take on two cores."""
-    return _FIGURE_15_SECONDS + _SOLVES * solve_seconds(Problem(_like(1, 4, 1, storage)))
 
 
 def _rising(route: Route, cost: str, slope: float) -> Route:

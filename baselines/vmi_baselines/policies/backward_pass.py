@@ -26,6 +26,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from vmi_baselines import effort
 from vmi_baselines.policies.pass_kernels import (
     Shelves,
     drops_by_pass,
@@ -52,8 +53,6 @@ _PASS_ENTRIES = 2**20
 _TRUCKS = 4096
 # The most `pass_work` that is taken on: some seconds for each cycle.
 WORK_LIMIT = 10**11
-# Measured on one core: the seconds of a pass for each stop, each load, and each load and level.
-_STOP_SECONDS, _LOAD_SECONDS, _LEVEL_SECONDS = 1e-7, 1.6e-9, 1.3e-10
 _tabulating = threading.Lock()
 
 
@@ -98,8 +97,7 @@ class BackwardPass(DropRule):
         loads = self._shelves.loads
         met = np.maximum(np.minimum(loads, taken[-1] - taken[:-1]) - np.maximum(loads - taken[:-1], 0), 0)
         found_with = np.minimum(wanted, [np.count_nonzero(np.diff(tail)) for tail in tails])
-        each_stop = _STOP_SECONDS + met * (_LOAD_SECONDS + _LEVEL_SECONDS * found_with)
-        self.seconds_per_state = float(each_stop.mean())
+        self.seconds_per_state = effort.backward_pass_seconds(met, found_with)
         # This spacing keeps the short passes from a saved stop at a fraction of the work of the long one.
         spacing = math.isqrt(loads * route.stops // (8 * (taken[-1] + route.stops)))
         self._spacing = max(spacing, loads * route.stops // _PASS_ENTRIES, 1)
@@ -124,9 +122,9 @@ class BackwardPass(DropRule):
 
     def for_thread(self) -> Self:
         """Return a copy with saved passes of its own, which another thread may ask at the same time."""
-        twin = copy.copy(self)
-        twin._table = self._table
-        return twin
+        other = copy.copy(self)
+        other._table = self._table
+        return other
 
     def drop_costs(self, obs: Observations) -> Floats:
         """Return the cost of each drop from 0 to as much as fits, up to a constant, at the checked `obs`."""

@@ -1,12 +1,13 @@
 """The paper's two heuristics. Each stop solves a short route on which the other customers are pooled."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vmi_baselines import effort
 from vmi_baselines.exact.states import observations
 from vmi_baselines.policies.rules import DropRule
 from vmi_baselines.policy import Observations
@@ -19,8 +20,8 @@ from vmi_gym.support.compiled import kernel
 from vmi_gym.support.errors import TooLargeError
 from vmi_gym.support.memory import large_number, require_memory
 
-# The most `_work` that a heuristic takes on: about a minute of one core, or half of that on two.
-WORK_LIMIT, _LIMIT_SECONDS = 3e12, 30
+# The most work that a heuristic takes on: about a minute of one core.
+_MOST_SECONDS = 30
 # Tight enough to tell a tie between two drops from a difference.
 _TOLERANCE = 1e-11
 _BATCH = 2**18
@@ -33,44 +34,51 @@ class _Pooling(DropRule):
 
     def __init__(self, route: RouteLike) -> None:
         super().__init__(route)
-        route = self.route
-        sizes, _ = self._sizes_and_work(route)
+        sizes, seconds = self._sizes_and_seconds(self.route)
         self._table = np.empty(sum(sizes), np.int16)
-        # For each stop: where its part of the table starts, and the steps in it of the load, the earlier
+        # For each stop: where its part of the table starts, and the strides in it of the load, the earlier
         # stock, the own level and the later stock.
-        self._layout = np.zeros((route.stops, 5), np.int64)
+        self._strides = np.zeros((self.route.stops, 5), np.int64)
+        with effort.job(f"Preparing {self.name}", sum(seconds)) as meter:
+            for stop, short, own in self._short_routes():
+                self._tabulate(stop, short, own, sum(sizes[:stop]), sizes[stop])
+                meter.spend(seconds[stop])
+
+    def _short_routes(self) -> Iterator[tuple[int, Route, int]]:
+        """Each stop, its short route, and its own customer's stop on that route."""
+        route = self.route
         earlier = _running_pools(route.customers[:-2] if self.pools_earlier else [])
         later = _running_pools(route.customers[:0:-1])[::-1]
-        start = 0
-        for stop, (customer, size) in enumerate(zip(route.customers, sizes, strict=True)):
+        for stop, customer in enumerate(route.customers):
             before = [earlier[stop - 1]] if self._has_earlier(route, stop) else []
-            after = later[stop : stop + 1]
-            short = Route(route.truck, route.penalty, [*before, customer, *after])
-            policy = solve(short, tolerance=_TOLERANCE).policy
-            for first in range(0, size, _BATCH):
-                obs = observations(short, len(before), first, first + _BATCH)
-                self._table[start + first : start + first + len(obs)] = policy.drops(obs)
-            own_step = after[0].storage + 1 if after else 1
-            earlier_step = own_step * (customer.storage + 1) * len(before)
-            self._layout[stop] = start, size // (route.truck + 1), earlier_step, own_step, 1
-            start += size
+            customers = [*before, customer, *later[stop : stop + 1]]
+            yield stop, Route(route.truck, route.penalty, customers), len(before)
+
+    def _tabulate(self, stop: int, short: Route, own: int, start: int, size: int) -> None:
+        policy = solve(short, tolerance=_TOLERANCE).policy
+        for first in range(0, size, _BATCH):
+            obs = observations(short, own, first, first + _BATCH)
+            self._table[start + first : start + first + len(obs)] = policy.drops(obs)
+        own_stride = math.prod(storage + 1 for storage in short.storages[own + 1 :])
+        earlier_stride = own_stride * (short.storages[own] + 1) * own
+        self._strides[stop] = start, size // (short.truck + 1), earlier_stride, own_stride, 1
 
     def drops(self, obs: Observations) -> NDArray[np.int64]:
-        return _read(self._layout, self._table, obs)
+        return _read(self._strides, self._table, obs)
 
     @classmethod
     def seconds(cls, route: Route) -> float:
         """Return the estimated time of making this heuristic for `route`, on two cores."""
-        return cls._sizes_and_work(route)[1] / WORK_LIMIT * _LIMIT_SECONDS
+        return sum(cls._sizes_and_seconds(route)[1])
 
     @classmethod
     def _has_earlier(cls, route: Route, stop: int) -> bool:
         return cls.pools_earlier and 0 < stop < route.stops - 1
 
     @classmethod
-    def _sizes_and_work(cls, route: Route) -> tuple[list[int], float]:
-        """Each short route's states at one stop, and the work of solving all. Refuses what is too large."""
-        sizes, work = [], 0.0
+    def _sizes_and_seconds(cls, route: Route) -> tuple[list[int], list[float]]:
+        """Each short route's states at one stop, and the time of solving it. Refuses what is too large."""
+        sizes, seconds = [], []
         storages, means = np.array(route.storages), route.mean_demands
         for stop in range(route.stops):
             groups = slice(stop, stop + 1), slice(stop + 1, None), slice(stop * cls._has_earlier(route, stop))
@@ -81,15 +89,15 @@ class _Pooling(DropRule):
                     f"of {limits.STORAGE:,}: {_FIX}"
                 )
             sizes.append((route.truck + 1) * math.prod(storage + 1 for storage, _ in pools))
-            work += _work(route.truck, pools)
-        if work > WORK_LIMIT:
+            seconds.append(effort.heuristic_seconds(route.truck, pools))
+        if sum(seconds) > _MOST_SECONDS:
             raise TooLargeError(
                 f"{cls.name} would have to solve {route.stops:,} pooled routes of up to "
                 f"{large_number(max(sizes))} states a stop, which is past its limit of about a minute's "
                 f"work: {_FIX}"
             )
         require_memory(2 * sum(sizes), f"{cls.name} on this route", _FIX)
-        return sizes, work
+        return sizes, seconds
 
 
 class Heuristic1(_Pooling):
@@ -102,18 +110,6 @@ class Heuristic2(_Pooling):
     """Each stop solves the route of all earlier customers pooled, itself, and all later ones pooled."""
 
     name, pools_earlier = "heuristic-2", True
-
-
-def _work(truck: int, pools: Sequence[tuple[int, float]]) -> float:
-    """A rough measure of the time to solve a route of customers with these storages and mean demands.
-
-    Its terms are fitted to measured solves. A short axis takes as long as a full vector of the processor, a
-    state takes longer the wider the shelves, and the sweeps grow with the cycles that a full shelf lasts.
-    """
-    (own, _), *others = pools
-    states = max(truck + 1, 16) * max(own + 1, 8) * math.prod(storage + 1 for storage, _ in others)
-    sweeps = min(5 * max(1, *(storage / mean for storage, mean in pools)), 200)
-    return states * (1000 + sum(storage for storage, _ in pools)) * sweeps
 
 
 def _running_pools(customers: Sequence[Customer]) -> list[Customer]:
@@ -144,12 +140,12 @@ def _capped(pmf: NDArray[np.float64], most: int) -> NDArray[np.float64]:
 
 
 @kernel
-def _read(layout: Any, table: Any, obs: Any) -> Any:
+def _read(strides: Any, table: Any, obs: Any) -> Any:
     drops = np.empty(len(obs), np.int64)
     for row in range(len(obs)):
         stop = obs[row, STOP]
-        place = layout[stop, 0] + layout[stop, 1] * obs[row, LOAD]
-        for customer in range(len(layout)):
-            place += layout[stop, 3 + (customer > stop) - (customer < stop)] * obs[row, LEVELS + customer]
+        place = strides[stop, 0] + strides[stop, 1] * obs[row, LOAD]
+        for customer in range(len(strides)):
+            place += strides[stop, 3 + (customer > stop) - (customer < stop)] * obs[row, LEVELS + customer]
         drops[row] = table[place]
     return drops

@@ -1,12 +1,13 @@
 """The `look-ahead` policy: `single-cycle`, with a value on the stock that a cycle leaves over."""
 
+import itertools
 import warnings
 from collections import deque
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 
-from vmi_baselines.bounds.one_customer import level_values
-from vmi_baselines.bounds.price import price_bound
+from vmi_baselines import effort
+from vmi_baselines.bounds.price import level_values, price_bound
 from vmi_baselines.policies.backward_pass import BackwardPass, pass_work
 from vmi_baselines.policies.rules import drops_only, plain
 from vmi_baselines.problem import Problem
@@ -25,8 +26,6 @@ _MOST_RUNS, _WORK = 1024, 10_000_000
 _STEP_WORK = 2000
 # Past this work for one cycle, the search could take minutes.
 SEARCH_LIMIT = 10**9
-# The time that Python takes for one decision of a batch of runs.
-DECISION_SECONDS = 1.5e-5
 
 
 class LookAhead(BackwardPass):
@@ -81,13 +80,20 @@ def search_seconds(route: Route) -> float:
     if pass_work(route) > SEARCH_LIMIT:
         return 0.0
     each = LookAhead(route, price_bound(route).price).seconds_per_state * _run_count(route)
-    return PRICES_TRIED * (_WARM_UP + _CYCLES) * route.stops * (DECISION_SECONDS + each)
+    return PRICES_TRIED * (_WARM_UP + _CYCLES) * route.stops * (effort.TUNING_DECISION_SECONDS + each)
 
 
 @lru_cache(maxsize=64)
 def _best_price(route: Route) -> float:
-    start = price_bound(route).price
-    return search_price(route, start, partial(_trial_cost, route, start - route.penalty))
+    start, tried = price_bound(route).price, itertools.count(1)
+    with effort.job("Searching for look-ahead's price", search_seconds(route)) as meter:
+
+        def trial_cost(price: float) -> float:
+            cost = _trial_cost(route, start - route.penalty, price)
+            meter.count(next(tried), PRICES_TRIED)
+            return cost
+
+        return search_price(route, start, trial_cost)
 
 
 def _run_count(route: Route) -> int:
@@ -95,7 +101,7 @@ def _run_count(route: Route) -> int:
 
 
 def _trial_cost(route: Route, unit_value: float, price: float) -> float:
-    """The simulated cost at `price`. Every price meets the same demand, which no score meets.
+    """The simulated cost at `price`. All prices share common random numbers, which no score uses.
 
     Stock that a run gains is credited at `unit_value`, so that a short run does not favour the price that
     happens to end it with the fullest shelves, or the emptiest.

@@ -67,9 +67,9 @@ class Ordering(Policy):
 
     def for_thread(self) -> Self:
         """Return a copy that another thread may ask at the same time."""
-        twin = copy.copy(self)
-        twin.drop_rule = self.drop_rule.for_thread() if allows_threads(self.drop_rule) else self.drop_rule
-        return twin
+        other = copy.copy(self)
+        other.drop_rule = self.drop_rule.for_thread() if allows_threads(self.drop_rule) else self.drop_rule
+        return other
 
     def __repr__(self) -> str:
         price = f" at the price {self.price:.6g}" if hasattr(self, "price") else ""

@@ -1,8 +1,8 @@
 """The seeded search for the order rule, and for `look-ahead`'s price, on a route with a depot.
 
-Every candidate meets the same demand, which no score meets. The order rules that are tried together run as
-one batch. The search starts from the best of a small grid around the textbook values, and moves to the best
-neighbour for as long as that helps, with ever shorter steps.
+All candidates share common random numbers, which no score uses. The order rules that are tried together run
+as one batch. The search starts from the best of a small grid around the textbook values, and moves to the
+best neighbour for as long as that helps, with ever shorter steps.
 """
 
 import itertools
@@ -15,9 +15,10 @@ from typing import Any
 
 import numpy as np
 
+from vmi_baselines import effort
 from vmi_baselines.exact.asking import seconds_per_state
 from vmi_baselines.policies.backward_pass import BackwardPass
-from vmi_baselines.policies.look_ahead import DECISION_SECONDS, PRICES_TRIED, LookAhead, search_price
+from vmi_baselines.policies.look_ahead import PRICES_TRIED, LookAhead, search_price
 from vmi_baselines.policies.order_rule import Ordering, OrderRule, RandomOrdering
 from vmi_baselines.policies.rules import BaseStock, Random, plain
 from vmi_baselines.policy import Policy
@@ -30,8 +31,6 @@ from vmi_gym.route import Route
 _TRIAL_SECONDS, _MOST_RUNS, _ROUGH_SHARE = 0.02, 512, 1 / 8
 # A run lasts ten times as long as the system's memory, within these numbers of cycles, after a warm-up.
 _FEWEST_CYCLES, _MOST_CYCLES, _WARM_UP_SHARE = 160, 2000, 1 / 4
-# The seconds of one run's step in the environment, and for each column and action.
-_STEP_SECONDS, _COLUMN_SECONDS, _ACTION_SECONDS = 2e-8, 5e-10, 5e-11
 # For the estimate: the usual number of batches, and of candidates in the rough search and the fine one.
 _BATCHES, _ROUGH_TRIALS, _FINE_TRIALS = 15, 250, 40
 # The estimated seconds past which costly drops are left out of the search.
@@ -86,36 +85,47 @@ def _first_drops(route: Route, kind: Any, price: float | None) -> Policy:
 @lru_cache(maxsize=64)
 def _tuned(route: Route, information: str, kind: Any, price: float | None) -> tuple[OrderRule, float | None]:
     """The best order rule. For `look-ahead` without a price, the price and the rule are searched in turn."""
-    drops = _first_drops(route, kind, price)
-    rough, fine = (_Trials(route, information, drops, share) for share in (_ROUGH_SHARE, 1))
-    rule = rough.search(drops)
-    if kind is not LookAhead or price is not None:
-        return fine.descend(rule, drops), price
-    price = _first_price(route)
-    for trials in rough, fine:
-        price = search_price(route, price, trials.by_price(rule))
-        rule = trials.descend(rule, _first_drops(route, kind, price))
+    with effort.job("Tuning the order rule", _search_seconds(route, information, kind, price)) as meter:
+        drops = _first_drops(route, kind, price)
+        rough, fine = (_Trials(route, information, drops, share, meter) for share in (_ROUGH_SHARE, 1))
+        rule = rough.search(drops)
+        if kind is not LookAhead or price is not None:
+            return fine.descend(rule, drops), price
+        price = _first_price(route)
+        for trials in rough, fine:
+            price = search_price(route, price, trials.by_price(rule))
+            rule = trials.descend(rule, _first_drops(route, kind, price))
     return rule, price
 
 
 def _search_seconds(route: Route, information: str, kind: Any, price: float | None) -> float:
     drops = _first_drops(route, kind, price)
-    rough, fine = (_Trials(route, information, drops, share) for share in (_ROUGH_SHARE, 1))
+    rough, fine = (_Trials(route, information, drops, share, effort.Meter()) for share in (_ROUGH_SHARE, 1))
     prices = PRICES_TRIED * (kind is LookAhead and price is None)
-    in_python = (_BATCHES + 2 * prices) * fine.cycles * route.layout.decisions * DECISION_SECONDS
-    return in_python + (_ROUGH_TRIALS + 3 * prices) * rough.seconds + (_FINE_TRIALS + prices) * fine.seconds
+    return (
+        (_BATCHES + 2 * prices) * fine.batch_seconds
+        + (_ROUGH_TRIALS + 3 * prices) * rough.rule_seconds
+        + (_FINE_TRIALS + prices) * fine.rule_seconds
+    )
 
 
 class _Trials:
-    """Simulated costs of order rules, on as many runs as their estimated work allows."""
+    """Simulated costs of order rules, on as many runs as their estimated work allows.
 
-    def __init__(self, route: Route, information: str, drop_rule: Policy, share: float) -> None:
+    Attributes:
+        batch_seconds: The estimated time of a batch of rules, however few they are.
+        rule_seconds: What each rule adds to that.
+    """
+
+    def __init__(
+        self, route: Route, information: str, drop_rule: Policy, share: float, meter: effort.Meter
+    ) -> None:
         depot = route.depot
         assert depot is not None
         # A large stock at the start would outlast the warm-up.
         empty = [replace(customer, initial=0) for customer in route.customers]
         self._route = replace(plain(route), customers=empty, depot=replace(depot, initial=0))
-        self._depot, self._information = depot, information
+        self._depot, self._information, self._meter = depot, information, meter
         self._demand = min(float(route.mean_demands.sum()), route.truck)
         self._room = depot.storage + sum(route.storages)
         holding = depot.holding or 1e-9
@@ -123,12 +133,11 @@ class _Trials:
         self._batch = min(math.sqrt(2 * depot.order_cost * self._demand / holding), self._room)
         memory = depot.lead_time + max(self._batch, 1) / self._demand
         self._warm_up = int(_WARM_UP_SHARE * min(max(10 * memory, _FEWEST_CYCLES), _MOST_CYCLES))
-        self.cycles = int(self._warm_up * (1 + 1 / _WARM_UP_SHARE))
-        layout = route.layout
-        step = _STEP_SECONDS + _COLUMN_SECONDS * layout.width + _ACTION_SECONDS * layout.actions
-        run = self.cycles * layout.decisions * (step + seconds_per_state(drop_rule, route))
+        self._cycles = int(self._warm_up * (1 + 1 / _WARM_UP_SHARE))
+        decisions = self._cycles * route.layout.decisions
+        run = decisions * (effort.tuning_step_seconds(route) + seconds_per_state(drop_rule, route))
         self._runs = max(int(share * min(_TRIAL_SECONDS / run, _MOST_RUNS)), 1)
-        self.seconds = self._runs * run
+        self.batch_seconds, self.rule_seconds = decisions * effort.TUNING_DECISION_SECONDS, self._runs * run
 
     def search(self, drop_rule: Policy) -> OrderRule:
         """The best rule of a grid, improved by steps that halve."""
@@ -168,7 +177,7 @@ class _Trials:
         return lambda price: self._costs([rule], LookAhead(route, price))[rule]
 
     def _valid(self, reorder_point: float, order_up_to: float, cap: float) -> OrderRule:
-        """The nearest rule in whole numbers that means something. Like rules come out equal."""
+        """The nearest rule in whole numbers that means something. Equivalent rules come out equal."""
         level = min(round(order_up_to), self._room)
         if level < 1:
             return OrderRule(-1, 0, 0)
@@ -185,9 +194,10 @@ class _Trials:
         state, outcome = dynamics.state, dynamics.new_outcome()
         actions, totals = np.zeros(len(state), np.int64), np.zeros(len(state))
         step = dynamics.bound_step(actions, outcome)
-        for cycle, turn in itertools.product(range(self.cycles), range(layout.decisions)):
+        for cycle, turn in itertools.product(range(self._cycles), range(layout.decisions)):
             actions[:] = drop_rule.drops(state) if turn else batch.orders(layout, state)
             step()
             if cycle >= self._warm_up:
                 totals -= outcome.rewards
+        self._meter.spend(self.batch_seconds + len(listed) * self.rule_seconds)
         return dict(zip(listed, totals.reshape(len(listed), -1).mean(axis=1).tolist(), strict=True))

@@ -1,14 +1,9 @@
 """How much work a score may take on unasked. Work is estimated from the route, and never timed."""
 
-import math
-from collections.abc import Callable
-
-from vmi_baselines.exact.budget import Announce, Progress
+from vmi_baselines.effort import Announce, Progress, reporting
 from vmi_baselines.problem import Problem
-from vmi_baselines.solver import Solution, is_solved, optimum, require_solvable, solve_seconds
-from vmi_baselines.solver.cache import TOLERANCE
+from vmi_baselines.solver import Solution, is_solved, optimum, solve_seconds
 from vmi_gym.support.errors import TooLargeError
-from vmi_gym.support.memory import large_number
 
 # The most estimated seconds, on two cores, for an exact cost and for the solve that gives a gap.
 EXACT_SECONDS = SOLVE_SECONDS = 600.0
@@ -29,23 +24,9 @@ def affordable_optimum(
 ) -> Solution | None:
     """The optimum, or `None` if it does not fit in memory or, unless `patient`, would take too long."""
     try:
-        if is_solved(problem):
-            return optimum(problem)
-        if (seconds := solve_seconds(problem)) > SOLVE_SECONDS and not patient:
+        if not (patient or is_solved(problem)) and solve_seconds(problem) > SOLVE_SECONDS:
             return None
-        require_solvable(problem)
-        if announce:
-            announce(f"Solving {large_number(problem.route.states)} states for the optimum", seconds)
-        return optimum(problem, progress and _in_percent(progress))
+        with reporting(progress, announce):
+            return optimum(problem)
     except TooLargeError:
         return None
-
-
-def _in_percent(progress: Progress) -> Callable[[int, float, float], None]:
-    """A solve's progress as the share of the cost's digits that its bounds have fixed."""
-
-    def report(_: int, lower: float, upper: float) -> None:
-        width = min(max((upper - lower) / (upper or 1.0), TOLERANCE), 1.0)
-        progress(round(100 * math.log(width) / math.log(TOLERANCE)), 100)
-
-    return report

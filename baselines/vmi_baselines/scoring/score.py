@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.bounds import best_bound, bound_method, bound_seconds
+from vmi_baselines.bounds import best_bound
 from vmi_baselines.breakdown import Breakdown
-from vmi_baselines.scoring.effort import Announce, Progress, affordable_optimum
+from vmi_baselines.effort import Announce, Progress, reporting
+from vmi_baselines.scoring.effort import affordable_optimum
 from vmi_gym.support.exports import plain
 
 # The error of an exact score, relative to it, is well under this.
@@ -157,9 +158,8 @@ class Score(Breakdown):
     def _find_bound(self, progress: Any = None, announce: Any = None) -> tuple[float | None, str | None]:
         if self._bracket is not None:
             return None, None
-        if announce and (method := bound_method(self.problem)):
-            announce(f"Finding the {method} bound", bound_seconds(self.problem))
-        found = best_bound(self.problem, progress=progress)
+        with reporting(progress, announce):
+            found = best_bound(self.problem)
         return (None, None) if found is None else (found.cost, found.method)
 
     def __repr__(self) -> str:

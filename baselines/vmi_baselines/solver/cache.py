@@ -5,7 +5,7 @@ import weakref
 from collections import OrderedDict
 
 from vmi_baselines.problem import Problem
-from vmi_baselines.solver.iteration import Progress, solve
+from vmi_baselines.solver.iteration import solve
 from vmi_baselines.solver.solution import Solution
 from vmi_baselines.solver.solution_file import Stored
 
@@ -21,12 +21,11 @@ _in_use: weakref.WeakValueDictionary[Problem, Solution] = weakref.WeakValueDicti
 _lock = threading.Lock()
 
 
-def optimum(problem: Problem, progress: Progress | None = None) -> Solution:
+def optimum(problem: Problem) -> Solution:
     """Solve tightly enough to measure any gap against, unless that was done lately.
 
     Args:
         problem: The problem.
-        progress: As for `solve`.
 
     Returns:
         The solution. Hold on to it to keep its policy and action values, too.
@@ -36,12 +35,13 @@ def optimum(problem: Problem, progress: Progress | None = None) -> Solution:
     if solution is None and stored is not None:
         solution = Solution(*stored)
     if solution is None:
-        objective = {
-            "information": problem.information,
-            "cycles": problem.cycles,
-            "discount": problem.discount,
-        }
-        solution = solve(problem.route, tolerance=TOLERANCE, progress=progress, **objective)  # type: ignore[arg-type]
+        solution = solve(
+            problem.route,
+            information=problem.information,
+            cycles=problem.cycles,
+            discount=problem.discount,
+            tolerance=TOLERANCE,
+        )
     with _lock:
         _in_use[problem] = solution
         if _size(stored := solution._stored()) <= MOST_BYTES:

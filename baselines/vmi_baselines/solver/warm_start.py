@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.bounds.one_customer import level_values
-from vmi_baselines.bounds.price import price_bound
+from vmi_baselines.bounds.price import level_values, price_bound
 from vmi_baselines.exact.depot_states import depot_count
 from vmi_baselines.problem import Problem
 from vmi_gym.costs import level_costs

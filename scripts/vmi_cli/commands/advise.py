@@ -5,10 +5,10 @@ import typer
 
 from vmi_cli.options import Cases, Information, Json, RouteArgument
 from vmi_cli.routes import open_route
-from vmi_cli.stages import stages
 from vmi_cli.state_options import DepotStock, OnOrder
 from vmi_cli.terminal import Answer, report, table
 from vmi_cli.typesetting import Table
+from vmi_cli.waiting import waiting
 
 if TYPE_CHECKING:
     from vmi_baselines import Advice
@@ -61,7 +61,7 @@ def command(
     at_depot = number == loaded.stops
     if load is None and not at_depot:
         raise InputError("--load is missing: give the units on the truck")
-    with stages("Weighing the choices", "--look-ahead or a coarser unit with --cases is quicker") as told:
+    with waiting(solving="--look-ahead or a coarser unit with --cases is quicker"):
         advice = advise(
             loaded,
             number,
@@ -72,7 +72,6 @@ def command(
             solution=None if solution is None else Solution.load(solution, loaded),
             depot_stock=depot_stock,
             on_order=whole_numbers("--on-order", on_order) if on_order else None,
-            **told,
         )
 
     if at_depot:

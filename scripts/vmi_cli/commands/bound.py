@@ -4,7 +4,8 @@ import typer
 
 from vmi_cli.options import Cases, Information, Json, RouteArgument
 from vmi_cli.routes import open_route
-from vmi_cli.terminal import Answer, announce, progress_bar, report
+from vmi_cli.terminal import Answer, report
+from vmi_cli.waiting import waiting
 
 
 def command(
@@ -35,15 +36,8 @@ def command(
     problem = Problem(open_route(route, cases), information)
     limit = SECONDS if seconds is None else checks.number("--seconds", seconds)
     require_full_truck(problem.route, "a lower bound")
-    quicker = "a lower --seconds is quicker, and Ctrl-C gives the bound so far"
-    announce("Searching for the pooled bound", bounds.bound_seconds(problem, limit), quicker)
-    with progress_bar("Searching") as update:
-        bound = bounds.best_bound(
-            problem,
-            limit,
-            lambda done, total: update(done, total, f"step {done:,} of {total:,}"),
-            stoppable=True,
-        )
+    with waiting("a lower --seconds is quicker, and Ctrl-C gives the bound so far"):
+        bound = bounds.best_bound(problem, limit, stoppable=True)
     assert bound is not None
     result = bound.to_dict()
     if warning := bounds.weak_bound_note(problem, limit, cases):

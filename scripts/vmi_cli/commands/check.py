@@ -4,7 +4,8 @@ import typer
 
 from vmi_cli.options import Cases, Cycles, Discount, Information, Json, RouteArgument
 from vmi_cli.routes import open_route
-from vmi_cli.terminal import announce, percent, progress_bar, report, table
+from vmi_cli.terminal import percent, report, table
+from vmi_cli.waiting import waiting
 
 
 def command(
@@ -22,18 +23,12 @@ def command(
 
     A claim that fails is a finding, not an error: the exit code is 0 either way.
     """
-    from vmi_baselines.paper.propositions import check_propositions, check_seconds, require_checkable
+    from vmi_baselines.paper.propositions import check_propositions
     from vmi_baselines.problem import Problem
-    from vmi_gym.support import checks
 
     problem = Problem(open_route(route, cases), information, cycles, discount)
-    checks.number("tie", tie or 0)
-    require_checkable(problem)
-    states = problem.route.states * (cycles or 1)
-    quicker = "fewer --cycles are quicker" if cycles else "a coarser route, with --cases, is quicker"
-    announce(f"Checking {states:,} states", check_seconds(problem), quicker)
-    with progress_bar("Checking") as update:
-        findings = check_propositions(problem, tie=tie, progress=update)
+    with waiting("fewer --cycles are quicker" if cycles else "a coarser route, with --cases, is quicker"):
+        findings = check_propositions(problem, tie=tie)
     rows = [
         (
             f.name,
@@ -46,7 +41,7 @@ def command(
     ]
     lines = [f"{f.name}: {f.statement}." + ("" if f.holds else f" Yet {f.counterexample}.") for f in findings]
     if len({(c.storage, c.demand, c.holding, c.shortage) for c in problem.route.customers}) > 1:
-        lines.append("These customers differ, and the paper makes its claims for like customers only.")
+        lines.append("These customers differ, and the paper makes its claims for identical customers only.")
     report(
         as_json,
         {"states": findings[0].states, "claims": [finding.to_dict() for finding in findings]},

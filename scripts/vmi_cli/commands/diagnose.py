@@ -5,8 +5,8 @@ import typer
 
 from vmi_cli.options import Cases, Information, Json, Overwrite, PolicyOption, RouteArgument
 from vmi_cli.routes import open_route
-from vmi_cli.stages import stages
 from vmi_cli.terminal import Answer, percent, report, table
+from vmi_cli.waiting import callbacks, waiting
 
 
 def command(
@@ -37,9 +37,9 @@ def command(
     require_diagnosable(problem)
     for picture in regret_map, heat_maps:
         require_replaceable(picture, "picture", overwrite)
-    with stages("Diagnosing", "a coarser unit with --cases is quicker") as told:
-        chosen = named_policy(policy, problem)
-        found = diagnose(chosen, problem.route, information=information, mistakes=mistakes, **told)
+    chosen = named_policy(policy, problem)
+    with waiting("a coarser unit with --cases is quicker"):
+        found = diagnose(chosen, problem.route, information=information, mistakes=mistakes, **callbacks())
         draw_regret_map(regret_map, policy, found)
         # Both are read in the states that the policy meets, so a difference is one of drops alone.
         compared = {policy: chosen, "optimal": optimum(problem).policy}

@@ -1,4 +1,3 @@
-import itertools
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -6,7 +5,8 @@ import typer
 
 from vmi_cli.options import Cases, Information, Json, Overwrite, RouteArgument
 from vmi_cli.routes import open_route
-from vmi_cli.terminal import Answer, announce, note, percent, progress_bar, report, table
+from vmi_cli.terminal import Answer, note, percent, report, table
+from vmi_cli.waiting import waiting
 
 if TYPE_CHECKING:
     from vmi_baselines.fairness import FairCurve, FairSolution, Order, Rotation
@@ -50,10 +50,8 @@ def command(
     """
     from vmi_baselines import fairness
     from vmi_baselines.fairness.columns import fairness_problem
-    from vmi_baselines.fairness.effort import curve_solves, floor_solves, highest_solves, solves_seconds
     from vmi_baselines.fairness.floor import MOST_POINTS, check_floors
     from vmi_baselines.fairness.orders import count_orders
-    from vmi_baselines.solver import require_solvable
     from vmi_gym.support import checks
     from vmi_gym.support.outputs import require_replaceable
 
@@ -64,33 +62,17 @@ def command(
     checks.whole("points", points, MOST_POINTS, least=2)
     typed, rounding = (0.0, 0.0) if min_fill is None else _typed_floors(min_fill)
     floors = check_floors(loaded, typed)
-    solves = {
-        "floor": floor_solves(loaded) * (min_fill is not None),
-        "highest": highest_solves(loaded) * overview,
-        "curve": curve_solves(loaded, points) * curve,
-        "orders": count_orders(problem, most_orders) if orders else 0,
-        "rotation": loaded.stops * (rotate or overview),
-    }
+    if orders:
+        count_orders(problem, most_orders)
     if plot:
         require_replaceable(plot, "picture", overwrite)
-    require_solvable(problem)
-    total = sum(solves.values())
-    quicker = "fewer --points, or " * curve + "--rotate alone, or " * (orders or overview)
-    announce(
-        f"Solving the route about {total:,} times",
-        solves_seconds(problem, total),
-        f"{quicker}a coarser route with --cases, is quicker" if quicker else "--cases makes it quicker",
-    )
 
     sections: list[Section] = []
-    with progress_bar("Solving") as update:
-        counter = itertools.count(1)
-
-        def count(*_: int) -> None:
-            done = next(counter)
-            update(done, max(total, done + 1), f"{done} solves")
-
-        options: dict[str, Any] = {"information": information, "progress": count}
+    options: dict[str, Any] = {"information": information}
+    quicker = "fewer --points, or " * curve + "--rotate alone, or " * (orders or overview)
+    with waiting(
+        f"{quicker}a coarser route with --cases, is quicker" if quicker else "--cases makes it quicker"
+    ):
         if min_fill is not None:
             sections.append(_floor(floors, fairness.fair(loaded, floors, rounding=rounding, **options)))
         if overview:
@@ -190,7 +172,7 @@ def _orders(route: "Route", orders: list["Order"]) -> Section:
         Answer(
             f"Cheapest visiting order: {' '.join(map(str, orders[0].stops))}, at {orders[0].cost:.4f} a cycle"
         ),
-        "Visiting orders, cheapest first, without swaps of like customers",
+        "Visiting orders, cheapest first, without swaps of identical customers",
         *(["; ".join(named)] if named else []),
         table(("Order", "Worst served", "Its fill rate", "Cost per cycle"), rows, text_columns=2),
         *([cut] if len(shown) < len(orders) else []),

@@ -4,9 +4,11 @@ from typing import Annotated
 import typer
 
 from vmi_cli.options import Json, Overwrite
-from vmi_cli.terminal import announce, progress_bar, report, table
+from vmi_cli.terminal import report, table
+from vmi_cli.waiting import waiting
 
-_DRAWING_SECONDS = 4
+# The studies take some seconds for Figure 15 and for drawing, and so many solves of one of their routes.
+_FIXED_SECONDS, _SOLVES = 6, 250
 
 
 def command(
@@ -22,10 +24,12 @@ def command(
     Writes each figure as a picture and a CSV file, and index.html, which sets each claim beside our
     measurement.
     """
+    from vmi_baselines.effort import job
     from vmi_baselines.paper.claims import figure_claims, structure_claims
     from vmi_baselines.paper.propositions import check_propositions, check_seconds, require_checkable
-    from vmi_baselines.paper.studies import like_routes, paper_studies, studies_seconds
+    from vmi_baselines.paper.studies import like_routes, paper_studies
     from vmi_baselines.problem import Problem
+    from vmi_baselines.solver import solve_seconds
     from vmi_cli.paper.figures import columns, draw_study, file_stem
     from vmi_cli.paper.page import TITLE, page, tally
     from vmi_gym.support.exports import write_csv
@@ -42,21 +46,22 @@ def command(
         require_replaceable(out / f"{file_stem(study)}.csv", "csv", overwrite, having=columns(study))
     for problem in problems.values():
         require_checkable(problem)
-    seconds = _DRAWING_SECONDS + studies_seconds(storage) + sum(map(check_seconds, problems.values()))
-    announce("Redoing the paper's studies", seconds, "a smaller --storage is quicker")
-
-    pictures, findings = {}, {}
-    with progress_bar("Studies") as update:
-        for done, study in enumerate(studies.values()):
-            update(done, len(studies), study.title)
+    solving = _SOLVES * solve_seconds(next(iter(problems.values())))
+    seconds = _FIXED_SECONDS + solving + sum(map(check_seconds, problems.values()))
+    pictures = {}
+    with (
+        waiting("a smaller --storage is quicker") as show,
+        job("Redoing the paper's studies", seconds) as meter,
+    ):
+        for done, study in enumerate(studies.values(), 1):
+            show(study.title)
             picture = out / f"{file_stem(study)}.png"
             draw_study(picture, study)
             pictures[study.figure] = picture.read_bytes()
             write_csv(picture.with_suffix(".csv"), columns(study), study.rows())
-    with progress_bar("Propositions") as update:
-        for done, (setting, problem) in enumerate(problems.items()):
-            update(done, len(problems), setting)
-            findings[setting] = check_propositions(problem)
+            meter.count(done, len(studies) + 1)
+        show("Propositions")
+        findings = {setting: check_propositions(problem) for setting, problem in problems.items()}
     claims = [*figure_claims(studies), *structure_claims(findings)]
     records = [claim.to_dict() for claim in claims]
     write_csv(listed, list(records[0]), [list(record.values()) for record in records])

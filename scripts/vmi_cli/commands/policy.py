@@ -7,9 +7,9 @@ import typer
 
 from vmi_cli.options import Cases, Information, Json, Overwrite, PolicyOption, RouteArgument
 from vmi_cli.routes import open_route
-from vmi_cli.stages import stages
 from vmi_cli.state_options import DepotStock, OnOrder
 from vmi_cli.terminal import report, table
+from vmi_cli.waiting import callbacks, waiting
 
 if TYPE_CHECKING:
     from vmi_baselines.analysis.drop_tables import DropTable
@@ -83,10 +83,11 @@ def command(
     }
     options |= {"depot_stock": depot_stock, "on_order": on_order and whole_numbers("--on-order", on_order)}
     _refuse_early(problem, names, options)
-    with stages("Reading the policy", "--levels is quicker") as told:
-        policies = {
-            name: drop_tables(named_policy(name, problem), loaded, **options, **told) for name in names
-        }
+    policies = {}
+    for name in names:
+        made = named_policy(name, problem)
+        with waiting("--levels is quicker"):
+            policies[name] = drop_tables(made, loaded, **options, **callbacks())
     draw_heat_maps(picture, policies)
     tables = [(name, each) for name, listed in policies.items() for each in listed]
     write_csv(data, _COLUMNS, ((name, t.stop, t.name, *cell) for name, t in tables for cell in _cells(t)))

@@ -7,8 +7,8 @@ import typer
 from vmi_cli import sales_options as reading
 from vmi_cli.options import Cases, Json, RouteArgument
 from vmi_cli.routes import open_route, qualify_cases
-from vmi_cli.stages import stages
 from vmi_cli.terminal import note, percent, progress_bar, report, table
+from vmi_cli.waiting import waiting
 
 if TYPE_CHECKING:
     from vmi_baselines.replay import Replayed
@@ -77,7 +77,7 @@ def command(
             history = read_again(record, sales, options, demand)
     if cases is not None:
         qualify_cases(cases)
-    with stages("Replaying", "--policy, a smaller --judged or --cases is quicker") as shown:
+    with waiting("--policy, a smaller --judged or --cases is quicker") as show:
         result = replay(
             loaded,
             history,
@@ -86,7 +86,7 @@ def command(
             refit=refit,
             demand=demand,
             cases=1 if cases is None else cases,
-            **shown,
+            progress=lambda done, total, doing: show(doing),
         )
     report(as_json, result.to_dict(), result.summary, *(_refitted if refit else _fitted_once)(result.rows))
     for each in result.notes:

@@ -1,5 +1,3 @@
-import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +5,8 @@ import typer
 
 from vmi_cli.options import Cases, Cycles, Discount, Information, Json, Overwrite, RouteArgument
 from vmi_cli.routes import open_route
-from vmi_cli.terminal import Answer, announce, percent, progress_bar, report, table
+from vmi_cli.terminal import Answer, percent, report, table
+from vmi_cli.waiting import waiting
 
 
 def command(
@@ -42,28 +41,18 @@ def command(
     """Find the optimal cost of a route, with bounds that certify it."""
     from vmi_baselines.exact.states import start_count
     from vmi_baselines.problem import Problem
-    from vmi_baselines.solver import require_solvable, solve, solve_seconds
-    from vmi_baselines.solver.methods import check_method
-    from vmi_gym.support import checks
+    from vmi_baselines.solver import require_solvable, solve
     from vmi_gym.support.outputs import require_replaceable
 
     problem = Problem(open_route(route, cases), information, cycles, discount)
-    tolerance, evaluations = (
-        checks.number("tolerance", tolerance, most=1),
-        check_method(method, evaluation_sweeps),
-    )
-    require_solvable(problem, evaluating=evaluations > 0)
+    require_solvable(problem)
     if out is not None:
         require_replaceable(out, "solution", overwrite, size=8 * start_count(problem.route))
-    # Scoring the policy for its fill rates takes up to half as long as the default method's solve.
-    seconds = (
-        solve_seconds(problem, tolerance, evaluations) + problem.average * solve_seconds(problem, 1e-6) / 2
-    )
-    quicker = (
-        "fewer --cycles" if cycles else "--method value-iteration" if evaluations else "a wider --tolerance"
-    )
-    announce(f"Solving {problem.route.states:,} states", seconds, f"{quicker} or --cases makes it quicker")
-    with progress_bar("Solving") as update:
+    other_method = evaluation_sweeps or method not in (None, "value-iteration")
+    quicker = "--method value-iteration" if other_method else "a wider --tolerance"
+    with waiting(
+        f"{'fewer --cycles' if cycles else quicker} or --cases makes it quicker", scoring=None
+    ) as show:
         best = solve(
             problem.route,
             information=information,
@@ -72,11 +61,10 @@ def command(
             tolerance=tolerance,
             method=method,
             evaluation_sweeps=evaluation_sweeps,
-            progress=_shown_as(update, cycles, tolerance),
+            progress=lambda sweeps, lower, upper: show(f"sweep {sweeps}: {lower:.6f} to {upper:.6f}"),
         )
         if out is not None:
             best.save(out)
-        update(text=f"cost {best.cost:.6f}; finding the fill rates")
         result = best.to_dict()
     parts: list[Any] = [
         f"{route}: {problem}",
@@ -89,18 +77,3 @@ def command(
         rows = zip(best.route.names, map(percent, best.fill_rates), strict=True)
         parts.append(table(["Customer", "Fill rate"], rows))
     report(as_json, result, *parts, *([f"Saved {out}"] if out else []))
-
-
-def _shown_as(
-    update: Callable[..., None], cycles: int | None, tolerance: float
-) -> Callable[[int, float, float], None]:
-    """Without a horizon, each sweep adds about as many right digits as the last, so those are counted."""
-    wanted = max(-math.log10(max(tolerance, 1e-13)), 1)
-
-    def show(sweeps: int, lower: float, upper: float) -> None:
-        digits = math.log10(upper / (upper - lower)) if upper > lower else wanted
-        done, total = (sweeps, cycles) if cycles else (min(digits, wanted), wanted)
-        # The rest of the bar is for the fill rates.
-        update(done, total * (1 if cycles else 1.25), f"sweep {sweeps}: {lower:.6f} to {upper:.6f}")
-
-    return show

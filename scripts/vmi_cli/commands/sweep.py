@@ -5,8 +5,8 @@ import typer
 
 from vmi_cli.options import Cases, Information, Json, Overwrite, RouteArgument, Seed
 from vmi_cli.routes import open_route
-from vmi_cli.stages import stages
 from vmi_cli.terminal import Answer, percent, report, table
+from vmi_cli.waiting import waiting
 
 if TYPE_CHECKING:
     from vmi_baselines import Sweep
@@ -62,11 +62,9 @@ def command(
     picture, data = out / "sweep.png", out / "sweep.csv"
     require_replaceable(picture, "picture", overwrite)
     require_replaceable(data, "csv", overwrite, having=_OWN_COLUMNS)
-    with stages("Sweeping", "fewer values, or a coarser unit with --cases, are quicker") as told:
+    with waiting("fewer values, or a coarser unit with --cases, are quicker"):
         values = numbers("--vary", listed)
-        found = sweep(
-            loaded, name, values, policy=policy, information=information, exact=exact, seed=seed, **told
-        )
+        found = sweep(loaded, name, values, policy=policy, information=information, exact=exact, seed=seed)
     _write_rows(data, found)
     draw_sweep(picture, found)
 

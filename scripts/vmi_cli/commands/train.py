@@ -7,7 +7,8 @@ import typer
 
 from vmi_cli.options import Cases, Information, Json, Overwrite, RouteArgument, Seed
 from vmi_cli.routes import open_route
-from vmi_cli.terminal import announce, note, percent, progress_bar, report, table
+from vmi_cli.terminal import note, percent, report, table
+from vmi_cli.waiting import waiting
 
 if TYPE_CHECKING:
     from vmi_agents import Agent
@@ -62,9 +63,9 @@ def command(
 
     from vmi_agents.agent_folder import require_own_folder, reserved_room
     from vmi_agents.curve import Curve
-    from vmi_agents.planning import plan, training_seconds
+    from vmi_agents.planning import plan
     from vmi_agents.route_source import route_source
-    from vmi_agents.training import carry_out
+    from vmi_agents.training import execute
     from vmi_baselines.problem import Problem
     from vmi_cli.scores import cost_lines, scored
 
@@ -75,18 +76,10 @@ def command(
         require_replaceable(out / "curve.png", "picture", overwrite)
     had_agent = (out / "agent.json").exists()
 
-    with reserved_room(out, run, curve.points):
-        announce(
-            f"Training {algo} for {run.steps:,} steps", training_seconds(run), "fewer --steps are quicker"
-        )
-        quicker = "--simulate" if curve_points is None else "--curve-points 0"
-        announce("Scoring it exactly for the learning curve", curve.seconds, f"{quicker} leaves that out")
-        with progress_bar(f"Training {algo}") as update:
-
-            def advance(done: int, total: int) -> None:
-                update(done, total, f"{done:,} of {total:,} steps")
-
-            agent = carry_out(run, curve, advance, out / "tensorboard", source)
+    no_curve = "--simulate" if curve_points is None else "--curve-points 0"
+    quicker = "fewer --steps are quicker" + f", and {no_curve} leaves out the curve" * (curve.points > 0)
+    with reserved_room(out, run, curve.points), waiting(quicker):
+        agent = execute(run, curve, out / "tensorboard", source)
     _save(agent, run, out, overwrite)
     note(f"The agent is saved in {out}. Stopping now loses only its score.")
     title = f"{run.learner.label} on {route}"

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from strategies import small_routes
 from vmi_baselines.bounds import best_bound, bound_method, pooled_bound, price_bound, weak_bound_note
 from vmi_baselines.bounds.pooled_model import PooledModel
+from vmi_baselines.effort import reporting
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import solve
 from vmi_gym import Customer, Empirical, InputError, Route, TooLargeError
@@ -74,8 +75,8 @@ def press_ctrl_c(done, total):
 def test_a_search_that_is_stopped_gives_a_true_bound_and_is_not_kept():
     route = Route.uniform(4, 7, 5, 2, 1, 4, 3)
     at_once, later = pooled_bound(route, time_limit=0), pooled_bound(route, progress=press_ctrl_c)
-    with pytest.raises(KeyboardInterrupt):
-        best_bound(Problem(route), progress=press_ctrl_c)
+    with pytest.raises(KeyboardInterrupt), reporting(press_ctrl_c):
+        best_bound(Problem(route))
     steps = []
     full = pooled_bound(route, progress=lambda *step: steps.append(step))
     assert at_once.stopped and later.stopped and not full.stopped

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+from vmi_baselines.solver.methods import METHODS
 
 from explicit import Table, leftover
 from reference import FIGURE_15, FIGURE_15_ROUTE, NEWSVENDORS, REFERENCE
@@ -17,7 +18,6 @@ from vmi_baselines.exact.dense import tiles
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.solver.iteration import solve
-from vmi_baselines.solver.methods import METHODS
 from vmi_gym import Customer, Empirical, InputError, Poisson, Route, TooLargeError
 from vmi_gym.information import INFORMATION
 

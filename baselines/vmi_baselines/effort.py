@@ -1,0 +1,204 @@
+"""What work costs, and how it is announced and followed.
+
+Work is priced in estimated seconds on two cores, from the route alone. Methods are chosen by these figures
+and never by the clock, so a slow or busy machine gives the same results. A changed figure can therefore
+change a result. This module prices the basic operations, such as a sweep or a simulated decision, and a
+longer piece of work counts how many of them it needs.
+
+Work that can take long runs as a `job`, which tells whoever is `reporting`. A job within another job is part
+of that one's estimate, and says nothing.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vmi_baselines.problem import Problem
+from vmi_gym.route import Route
+from vmi_gym.support.errors import TooLargeError
+
+Floats = NDArray[np.float64]
+# Called with the work that is done, and the work in all.
+Progress = Callable[[int, int], Any]
+# Called with what is about to be done, and its estimated seconds.
+Announce = Callable[[str, float], Any]
+
+# An estimate is rough, so work that has begun may take this many times its limit, or what was announced.
+OVERRUN = 2
+
+
+class _Listener(NamedTuple):
+    progress: Progress = lambda *_: None
+    announce: Announce = lambda *_: None
+
+
+_NOBODY = _Listener()
+_listener = ContextVar("listener", default=_NOBODY)
+
+
+@contextmanager
+def _heard_by(listener: _Listener) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
+def reporting(progress: Progress | None = None, announce: Announce | None = None) -> Iterator[None]:
+    """Tell these callbacks of the jobs within the block. `None` leaves any outer callback in place."""
+    outer = _listener.get()
+    with _heard_by(_Listener(progress or outer.progress, announce or outer.announce)):
+        yield
+
+
+@contextmanager
+def job(doing: str, seconds: float) -> Iterator["Meter"]:
+    """Announce work, as in "Solving 960 states", and yield the meter for its progress."""
+    meter = Meter()
+    meter.expect(doing, seconds)
+    with _heard_by(_NOBODY):
+        yield meter
+
+
+class Meter:
+    """Counts work as it is done, for whoever is `reporting`.
+
+    Args:
+        limit: The most estimated seconds that may be started, or `None` for no limit.
+    """
+
+    def __init__(self, limit: float | None = None) -> None:
+        self.limit = math.inf if limit is None else limit
+        self._progress, self._announce = _listener.get()
+        self._doing, self._begun, self._spent, self._expected = "", 0.0, 0.0, math.inf
+
+    def expect(self, doing: str, seconds: float) -> None:
+        """Say what comes next, and how long it takes."""
+        self._doing, self._begun, self._expected = doing, self._spent, seconds
+        self._announce(doing, seconds)
+
+    def count(self, done: int, total: int) -> None:
+        """Report work that comes in a known number of equal parts."""
+        self._progress(done, total)
+
+    def spend(self, seconds: float) -> None:
+        """Report work by its estimate. Raises `TooLargeError` once the sum is far past the limit."""
+        self._spent += seconds
+        if self._expected == math.inf:
+            return
+        taken = self._spent - self._begun
+        if taken > OVERRUN * self.limit:
+            raise self.refusal(self._doing, 2 * taken)
+        if taken > OVERRUN * self._expected:
+            self._expected = 2 * taken
+            self._announce(f"{self._doing} takes more work than was foreseen. The rest", taken)
+        total = self._begun + max(self._expected, 1.05 * taken)
+        self._progress(int(1000 * self._spent), int(1000 * total) + 1)
+
+    def finish(self) -> None:
+        """Report that what was spent is all."""
+        self._progress(int(1000 * self._spent) + 1, int(1000 * self._spent) + 1)
+
+    def refusal(self, doing: str, seconds: float) -> TooLargeError:
+        return TooLargeError(
+            f"{doing.lower()} would take about {rough(seconds)} seconds, and {self.limit:g} are allowed: "
+            "simulate the policy"
+        )
+
+
+def rough(number: float) -> str:
+    """An estimate, to two digits."""
+    rounded = float(f"{number:.2g}")
+    return f"{rounded:,.0f}" if 10 <= rounded < 1e15 else f"{rounded:g}"
+
+
+# The number of sweeps. An iteration settles once it has forgotten its start, which takes as long as the stock
+# lasts.
+
+
+def _shelf_cycles(route: Route) -> float:
+    """The cycles that the slowest full shelf lasts."""
+    return max(each.storage / each.demand.mean for each in route.customers)
+
+
+def solver_sweeps(problem: Problem, tolerance: float) -> float:
+    """The sweeps of value iteration that reach `tolerance`."""
+    route, depot, lasts = problem.route, problem.route.depot, _shelf_cycles(problem.route)
+    if depot is not None:
+        lasts += depot.lead_time + (depot.storage / route.mean_demands.sum() if depot.order_cost else 0)
+    lasts = min(lasts, 200)
+    to_a_millionth = 4 + 2 * lasts + min(lasts**2 / 10, 6 * lasts)
+    if problem.cycles is not None:
+        return min(problem.cycles, 5 * to_a_millionth)
+    if problem.average and depot is None and route.truck >= sum(route.storages):
+        # The customers do not compete, so the first guess is nearly the answer.
+        return 2
+    digits = -math.log10(min(max(tolerance, 1e-13), 0.1))
+    forgotten = digits / -math.log10(problem.discount) / problem.decisions if problem.discount else math.inf
+    return min(to_a_millionth * digits / 6, 2 + forgotten)
+
+
+def scoring_sweeps(route: Route) -> float:
+    """The sweeps that find the long-run probabilities under one policy."""
+    return 12 + 2 * min(_shelf_cycles(route), 100) + (25 if route.depot else 0)
+
+
+# The exact passes.
+
+
+def solver_sweep_seconds(values: int, choices: float, terms: float, orders: float) -> float:
+    """A sweep that mixes so many values, chooses in so many states, sums terms and tries orders."""
+    return 4e-4 + 6e-9 * values + 5e-10 * choices + 4e-11 * terms + 1.5e-9 * orders
+
+
+def heuristic_seconds(truck: int, pools: Sequence[tuple[int, float]]) -> float:
+    """Solving one of a heuristic's short routes, whose customers have these storages and mean demands.
+
+    The terms are fitted to measured solves. A short axis takes as long as a full vector of the processor, and
+    a state takes longer the wider the shelves.
+    """
+    (own, _), *others = pools
+    states = max(truck + 1, 16) * max(own + 1, 8) * math.prod(storage + 1 for storage, _ in others)
+    sweeps = min(5 * max(1, *(storage / mean for storage, mean in pools)), 200)
+    return 1e-11 * states * (1000 + sum(storage for storage, _ in pools)) * sweeps
+
+
+def best_drops_seconds(route: Route) -> float:
+    """Listing the best drops in every state of one cycle, from a solution's action values."""
+    return route.states * (2.5e-7 + 2.5e-8 * route.layout.actions) + 2e-5 * route.stops
+
+
+# The pooled bound.
+
+
+def pooled_stop_seconds(route: Route, states: Floats) -> Floats:
+    """Each stop of a backward sweep on one core, given the pooled problem's `states` after it."""
+    levels = np.array(route.storages) + 1
+    rows = np.cumsum(levels - 1.0) + 1
+    # A state takes time for each level and each pair of levels, and so do the loops around a row.
+    each_state = levels * (5e-10 + 6e-11 * levels)
+    in_loops = states * (1 - (levels - 1) / rows) * each_state
+    return in_loops + (rows - levels + 1) * levels**2 * 2e-9 + 2e-5
+
+
+# Simulation.
+
+# What Python takes for one decision: of a batch of runs that tune a baseline, and of a replay.
+TUNING_DECISION_SECONDS, REPLAY_DECISION_SECONDS = 1.5e-5, 2e-4
+
+
+def tuning_step_seconds(route: Route) -> float:
+    """One step of one run that tunes an order rule, without the policy's own time."""
+    return 2e-8 + 5e-10 * route.layout.width + 5e-11 * route.layout.actions
+
+
+def backward_pass_seconds(loads: NDArray[np.int64], levels: NDArray[np.int64]) -> float:
+    """One drop of `look-ahead` or `single-cycle` on one core, given the loads and levels met at each stop."""
+    return float((1e-7 + loads * (1.6e-9 + 1.3e-10 * levels)).mean())

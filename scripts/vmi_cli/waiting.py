@@ -1,0 +1,39 @@
+"""Shows the library's long work while a command waits for it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from vmi_cli.terminal import announce, progress_bar
+
+
+@contextmanager
+def waiting(quicker: str | None = None, **by_verb: str | None) -> Iterator[Callable[[str], None]]:
+    """Announce each long job within the block, and show its progress.
+
+    Args:
+        quicker: What would be quicker, as in "--simulate is quicker".
+        by_verb: The same for the jobs that start with one word, such as `simulating`.
+
+    Yields:
+        A function that shows a text beside the bar.
+    """
+    from vmi_baselines.effort import reporting
+
+    with progress_bar("Working") as update:
+
+        def begin(doing: str, seconds: float) -> None:
+            verb = doing.partition(" ")[0]
+            announce(doing, seconds, by_verb.get(verb.lower(), quicker))
+            update(0, label=verb, text="")
+
+        with reporting(update, begin):
+            yield lambda text: update(text=text)
+
+
+def callbacks() -> dict[str, Any]:
+    """`progress` and `announce`, for the library's scoring, which is handed them."""
+    from vmi_baselines.effort import Meter
+
+    meter = Meter()
+    return {"progress": meter.count, "announce": meter.expect}

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from vmi_gym.route import Route
 
+# A visit pays these expectations, or what its demand really came to.
+REWARDS = ("expected", "realised")
+
 
 @dataclass(frozen=True)
 class LevelCosts:

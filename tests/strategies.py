@@ -61,3 +61,12 @@ def depot_routes(draw, customers=2, storage=2, truck=3, depot_storage=5, divisib
     return replace(
         route, truck=truck, penalty=route.penalty / 5, customers=listed, pickups=False, depot=depot
     )
+
+
+@st.composite
+def any_routes(draw, information, depot):
+    """A route with any of the options that suit this information, with a depot or without."""
+    divisible = information == "updated" or draw(st.booleans())
+    return draw(
+        depot_routes(3, divisible=divisible) if depot else small_routes(4, 4, 9, divisible, variants=True)
+    )

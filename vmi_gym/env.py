@@ -1,4 +1,7 @@
-"""The Gymnasium environments `VMIAlloc-v0` and `VMIAllocFinite-v0`."""
+"""The Gymnasium environments `VMIAlloc-v0` and `VMIAllocFinite-v0`.
+
+To read what a step does, open `dynamics.py`. These classes run its compiled form.
+"""
 
 import operator
 from functools import cached_property
@@ -37,7 +40,7 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
         seed = None if seed is None else checks.whole("seed", seed)
-        self._dynamics.restart(slice(None), start_levels(options))
+        self._dynamics.reset(slice(None), start_levels(options))
         super().reset(seed=seed)
         if seed is not None:
             self._dynamics.seed_each([seed])
@@ -47,7 +50,7 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
         if self.render_mode == "human":
             self.render()
         info = {"action_mask": self.action_masks().view(np.int8), "clipped": np.False_}
-        return self._shown(self.state), info
+        return self._get_obs(self.state), info
 
     def step(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
         if not self._running:
@@ -60,14 +63,14 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
             self._dynamics.require_feasible(self._action)
         if self._seeded_by is not self._np_random:
             self._follow_generator()
-        advance, obs, rewards, mask, flags = self._bound_step
-        advance()
+        outcome, obs, rewards, mask, flags = self._outcome
+        self._dynamics.step(self._action, outcome)
         terminated, truncated, clipped = flags.tolist()
         self._running = not terminated
         if self.render_mode == "human":
             self.render()
         info = {"action_mask": mask.copy(), "clipped": np.True_ if clipped else np.False_}
-        return self._shown(obs.copy()), rewards.item(), terminated, truncated, info
+        return self._get_obs(obs.copy()), rewards.item(), terminated, truncated, info
 
     def _follow_generator(self) -> None:
         """Compiled code keeps its own random numbers, which start anew whenever `np_random` is replaced."""
@@ -76,17 +79,14 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
             self._dynamics.seed(0, self.np_random)
 
     @cached_property
-    def _bound_step(self) -> tuple[Any, ...]:
-        """The compiled step, and views of the one copy's part of the arrays that it fills."""
+    def _outcome(self) -> tuple[Any, ...]:
+        """The arrays that each step fills, and views of the one copy's part of them."""
         obs, rewards, masks, flags = outcome = self._dynamics.new_outcome()
-        return self._dynamics.bound_step(self._action, outcome), obs[0], rewards, masks[0], flags[:, 0]
-
-    def _unbind(self) -> None:
-        vars(self).pop("_bound_step", None)
+        return outcome, obs[0], rewards, masks[0], flags[:, 0]
 
     def __getstate__(self) -> dict[str, Any]:
-        # A copy must bind the step to its own arrays.
-        return {name: value for name, value in self.__dict__.items() if name != "_bound_step"}
+        # A copy of a view is no longer a view.
+        return {name: value for name, value in vars(self).items() if name != "_outcome"}
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are feasible now."""
@@ -162,5 +162,4 @@ class VMIAllocEnv(SingleEnv):
         dynamics = Dynamics(
             route, information=information, reward=reward, cycles=cycles, max_cycles=max_cycles
         )
-        self.route = dynamics.route
         super().__init__(dynamics, observation, strict, render_mode)

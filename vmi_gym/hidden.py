@@ -1,8 +1,7 @@
 """`VMIAllocHidden-v0`: a route whose mean demands are drawn anew for each episode, and never shown."""
 
 import hashlib
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import NDArray
 
 from vmi_gym.demand import Poisson
 from vmi_gym.engine import hidden_kernel
-from vmi_gym.engine.dynamics import Dynamics, Outcome
+from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.env import SingleEnv
 from vmi_gym.route import Customer, Route
 from vmi_gym.vector_env import BatchEnv
@@ -31,35 +30,36 @@ def _test_case(episode: int) -> int:
     return int(digest, 16) % len(MEANS) ** CUSTOMERS
 
 
-# A case is a number whose digits, in base len(MEANS), are the places of the customers' means.
+def _means(case: int) -> tuple[float, ...]:
+    """A case is a number whose digits, in base len(MEANS), are the places of the customers' means."""
+    return tuple(MEANS[case // len(MEANS) ** customer % len(MEANS)] for customer in range(CUSTOMERS))
+
+
 _TEST_CASES = np.array([_test_case(episode) for episode in range(200)])
-_PLACE_VALUES = len(MEANS) ** np.arange(CUSTOMERS)
 # The means of the 200 test episodes. The environment never draws them.
-TEST_MEANS = tuple(
-    tuple(MEANS[digit] for digit in case // _PLACE_VALUES % len(MEANS)) for case in _TEST_CASES
-)
+TEST_MEANS = tuple(map(_means, _TEST_CASES))
 
 
 class _HiddenDynamics(Dynamics):
     """Draws each step's demand from the episode's own means, and gives it to the usual step."""
 
+    routes_vary = True
+
     def __init__(self, copies: int, max_cycles: int | None, max_steps: int | None = None) -> None:
         # The realised reward does not depend on the means that this route has.
         route = hidden_route([2.0] * CUSTOMERS)
-        super().__init__(route, copies, reward="realised", max_cycles=max_cycles, max_steps=max_steps)
+        limits: dict[str, Any] = {"max_cycles": max_cycles, "max_steps": max_steps}
+        super().__init__(route, copies, reward="realised", demand_source=self._draw, **limits)
         self._tails = np.array([Poisson(mean).exceeds(np.arange(40)) for mean in MEANS])
         self._held_out = np.sort(_TEST_CASES)
         self._cases = np.zeros(self.copies, np.int64)
-        self._demand = np.zeros((self.copies, CUSTOMERS), np.int64)
 
-    def step(self, actions: Any, outcome: Outcome, idle: Any = None, demand: Any = None) -> int:
-        moving = np.ones(self.copies, np.bool_) if idle is None else ~idle
-        kept = self.state, self._steps, self._streams, self._cases
-        hidden_kernel.draw_demand(self._tails, self._held_out, *kept, moving, self._demand)
-        return super().step(actions, outcome, idle, self._demand)
+    def _draw(self, _: Dynamics, moving: NDArray[np.bool_], demand: NDArray[np.int64]) -> None:
+        kept = self.state, self.steps, self._rng_states, self._cases
+        hidden_kernel.draw_demand(self._tails, self._held_out, *kept, moving, demand)
 
-    def bound_step(self, actions: NDArray[np.int64], outcome: Outcome) -> Callable[[], int]:
-        return partial(self.step, actions, outcome)
+    def route_of(self, copy: int) -> Route:
+        return hidden_route(_means(self._cases[copy]))
 
 
 class VMIAllocHiddenEnv(SingleEnv):

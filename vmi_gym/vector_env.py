@@ -63,7 +63,7 @@ class BatchEnv(EnvBase, VectorEnv):
         if which.shape != self._all.shape or which.dtype != np.bool_:
             raise InputError(f"reset_mask is {checks.shown(which)}: give {self.num_envs} booleans")
         seeds = self._checked_seeds(seed)
-        self._dynamics.restart(which, levels)
+        self._dynamics.reset(which, levels)
         super().reset(seed=seeds[0] if isinstance(seeds, list) else seeds)
         if not self._started:
             self._dynamics.seed(slice(None), self.np_random)
@@ -77,7 +77,7 @@ class BatchEnv(EnvBase, VectorEnv):
         self._ended = waiting if waiting is not None and waiting.any() else None
         if self.render_mode == "human":
             self.render()
-        return self._shown(self.state), self._info(self.action_masks().view(np.int8), ~self._all)
+        return self._get_obs(self.state), self._info(self.action_masks().view(np.int8), ~self._all)
 
     def _info(self, masks: NDArray[np.int8], clipped: NDArray[np.bool_]) -> dict[str, Any]:
         everyone = self._all
@@ -109,29 +109,29 @@ class BatchEnv(EnvBase, VectorEnv):
         if self.strict:
             dynamics.require_feasible(actions, idle)
         if idle is not None:
-            dynamics.restart(idle)
+            dynamics.reset(idle)
 
         obs, rewards, masks, flags = outcome = dynamics.new_outcome()
         any_ended = dynamics.step(actions, outcome, idle)
         terminated, truncated, clipped = flags[TERMINATED], flags[TRUNCATED], flags[CLIPPED]
         info = self._info(masks, clipped)
-        obs = self._shown(obs)
+        obs = self._get_obs(obs)
         self._ended = terminated | truncated if any_ended else None
         if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
-            obs, info = self._restart_at_once(self._ended, obs, info)
+            obs, info = self._reset_at_once(self._ended, obs, info)
             self._ended = None
         if self.render_mode == "human":
             self.render()
         return obs, rewards, terminated, truncated, info
 
-    def _restart_at_once(
+    def _reset_at_once(
         self, ended: NDArray[np.bool_], obs: NDArray[Any], info: dict[str, Any]
     ) -> tuple[NDArray[Any], dict[str, Any]]:
         final_obs = np.full(self.num_envs, None, object)
         final_obs[ended] = np.fromiter(obs[ended], object)
         final_info = {key: ended.copy() if key[0] == "_" else value.copy() for key, value in info.items()}
-        self._dynamics.restart(ended)
-        return self._shown(self.state), info | {
+        self._dynamics.reset(ended)
+        return self._get_obs(self.state), info | {
             "action_mask": self.action_masks().view(np.int8),
             "clipped": info["clipped"] & ~ended,
             "final_obs": final_obs,
@@ -189,5 +189,4 @@ class VMIAllocVectorEnv(BatchEnv):
             max_cycles=max_cycles,
             max_steps=max_episode_steps,
         )
-        self.route = dynamics.route
         super().__init__(dynamics, observation, strict, render_mode, autoreset_mode)

@@ -46,7 +46,7 @@ def test_the_environment_draws_this_distribution(demand, known):
     dynamics = Dynamics(Route(0, 0, [Customer(storage, demand, 1, 1, initial=storage)]), copies)
     outcome, drawn = dynamics.new_outcome(), []
     for _ in range(20):
-        dynamics.restart(slice(None))
+        dynamics.reset(slice(None))
         dynamics.step(np.zeros(copies, np.int64), outcome)
         drawn.append(storage - outcome.obs[:, 2])
     counts = np.bincount(np.concatenate(drawn))

@@ -238,3 +238,13 @@ def test_a_wrong_reset_changes_nothing(arguments, message):
     with pytest.raises(InputError, match=message):
         env.reset(**arguments)
     assert data_equivalence(env.step(3), twin.step(3))
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+@pytest.mark.parametrize(("name", "value"), [("route", FIXED), ("information", "complete")])
+def test_assigning_the_problem_warns_and_changes_nothing(make, name, value):
+    env = make("VMIAlloc-v0").unwrapped
+    before = getattr(env, name)
+    with pytest.warns(UserWarning, match=f"{name} has no effect"):
+        setattr(env, name, value)
+    assert getattr(env, name) == before

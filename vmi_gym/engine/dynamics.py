@@ -1,28 +1,35 @@
-"""The dynamics of a batch of copies of a route. The single environment is a batch of one."""
+"""A batch of copies of a route, and the compiled step that moves them. One environment is a batch of one."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vmi_gym.costs import REWARDS
 from vmi_gym.engine import step_kernel
-from vmi_gym.engine.random_kernel import stream_starts
+from vmi_gym.engine.random_kernel import seeded_states
 from vmi_gym.engine.step_kernel import CLIPPED, NEVER, TERMINATED, TRUNCATED
 from vmi_gym.engine.step_tables import step_tables
 from vmi_gym.information import check_information
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support import checks, limits
-from vmi_gym.support.compiled import bound
+from vmi_gym.support.compiled import specialised
 from vmi_gym.support.errors import InputError
 from vmi_gym.support.memory import require_memory
 
-__all__ = ["CLIPPED", "REWARDS", "TERMINATED", "TRUNCATED", "Dynamics", "Outcome"]
+__all__ = ["CLIPPED", "REWARDS", "TERMINATED", "TRUNCATED", "DemandSource", "Dynamics", "Listener", "Outcome"]
 
-REWARDS = ("expected", "realised")
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+# Called before a step with the dynamics, the copies that will move, and an array (copies, customers), which
+# keeps its contents between steps. It writes there the demand of each customer whose level is about to fall.
+DemandSource = Callable[["Dynamics", Flags, Integers], None]
+# Called before a step with the dynamics, the actions, and the copies that are idle if there are any.
+Listener = Callable[["Dynamics", Integers, Flags | None], None]
 
 _NONE_IDLE = np.zeros(0, np.bool_)
-_NO_DEMAND = np.zeros((0, 0), np.int64)
 
 
 class Outcome(NamedTuple):
@@ -41,8 +48,30 @@ class Dynamics:
     """The state of `copies` independent trucks, and the step that moves them all.
 
     Each copy has its own random numbers and takes as many of them whatever it drops, so two policies run
-    from one seed meet the same demand. All state is in plain arrays: a copy or a pickle continues exactly.
+    from one seed have common random numbers. A deep copy or a pickle continues exactly.
+
+    Args:
+        route: The route. The next five arguments are the environments' too.
+        copies: How many there are.
+        information: "imperfect", "updated" or "complete".
+        reward: "expected" or "realised".
+        cycles: The length of a finite horizon.
+        max_cycles: The cycles after which an episode is truncated.
+        max_steps: The steps after which it is, if that is sooner.
+        demand_source: Gives the demand, in place of draws from the route's distributions.
+        record_demand: Whether to keep what is drawn in `demand`.
+
+    Attributes:
+        state: Each copy's observation in whole numbers.
+        steps: The steps that each copy has taken in its episode.
+        demand: The last step's by `[copy, part, customer]`, if it is given or recorded. An entry counts only
+            where a level fell. Drawn closing demand has the parts after those of an ordinary step.
+        listeners: Called before each step, once its demand is known.
+        routes_vary: Whether each episode has a route of its own, which `route_of` gives. `route` then has
+            only the right numbers of columns and actions.
     """
+
+    routes_vary = False
 
     def __init__(
         self,
@@ -54,6 +83,8 @@ class Dynamics:
         cycles: int | None = None,
         max_cycles: int | None = None,
         max_steps: int | None = None,
+        demand_source: DemandSource | None = None,
+        record_demand: bool = False,
     ) -> None:
         self.route = route = Route.load(route)
         self.copies = copies = checks.whole("num_envs", copies, limits.COPIES, least=1)
@@ -73,31 +104,46 @@ class Dynamics:
             f"running {copies:,} copies of this route",
             "use fewer copies",
         )
-        depot = route.depot
+        depot, realised, given = route.depot, reward == "realised", demand_source is not None
+        if given and route.accounting == "period":
+            raise InputError("accounting is 'period', which draws demand leg by leg: leave `demand` out")
         rules = (
             *(route.stops, route.truck, layout.action_offset, route.pickups),
-            *(reward == "realised", horizon, time_limit),
+            *(realised, given, horizon, time_limit),
             *((depot.lead_time, depot.max_order, depot.holding, depot.order_cost) if depot else (0, 0, 0, 0)),
         )
         self._rules = np.array([rules], step_kernel.RULES)
-        self._tables = step_tables(route, information)
+        self._tables = step_tables(route, information, closing=realised and cycles is not None)
         self._start = layout.start(self.cycles)
         self.state = np.tile(self._start, (copies, 1))
-        self._steps = np.zeros(copies, np.int64)
-        self._streams = stream_starts(np.arange(copies, dtype=np.uint64))
+        self.steps = np.zeros(copies, np.int64)
+        self._rng_states = seeded_states(np.arange(copies, dtype=np.uint64))
         # For the realised reward: the costs that have arisen at each customer since the last arrival.
-        self._owed = np.zeros((copies, route.stops))
+        self._accrued = np.zeros((copies, route.stops))
+        parts = 1 if given else 1 + self._tables.draws["part"].max()
+        self.demand = np.zeros((copies if given or record_demand else 0, parts, route.stops), np.int64)
+        self._demand_source = demand_source
+        self.listeners: list[Listener] = []
+
+    @property
+    def own_demand(self) -> bool:
+        """Whether demand is the user's own, so that no route describes the problem."""
+        return self._demand_source is not None and not self.routes_vary
+
+    def route_of(self, copy: int) -> Route:
+        """The route of one copy's episode. It is known by the time that listeners hear its first step."""
+        return self.route
 
     def seed(self, copy: int | slice, generator: np.random.Generator) -> None:
         """Start the random numbers of one copy, or of a slice of them, from draws of `generator`."""
-        self._streams[copy] = generator.integers(2**63, size=self._streams[copy].shape)
+        self._rng_states[copy] = generator.integers(2**63, size=self._rng_states[copy].shape)
 
     def seed_each(self, seeds: Sequence[int], which: NDArray[np.bool_] | slice = slice(None)) -> None:
         """Start the chosen copies' random numbers from `seeds`, which has a whole number for every copy."""
         bits = np.array([seed % 2**64 for seed in seeds], np.uint64)
-        self._streams[which] = stream_starts(bits[which])
+        self._rng_states[which] = seeded_states(bits[which])
 
-    def restart(self, which: NDArray[np.bool_] | slice, levels: Any = None) -> None:
+    def reset(self, which: NDArray[np.bool_] | slice, levels: Any = None) -> None:
         """Put the chosen copies at the route's start, with `levels` or the route's initial ones."""
         if levels is not None:
             levels = self.layout.check_levels(levels)
@@ -106,13 +152,13 @@ class Dynamics:
         self.state[which] = self._start
         if levels is not None:
             self.layout.levels(self.state)[which] = levels if levels.ndim == 1 else levels[which]
-        self._steps[which] = 0
-        self._owed[which] = 0.0
+        self.steps[which] = 0
+        self._accrued[which] = 0.0
 
     def masks(self) -> NDArray[np.bool_]:
         """Which actions are feasible now, with shape (copies, actions)."""
         masks = np.empty((self.copies, self.layout.actions), np.int8)
-        step_kernel.write_masks(self._rules, self._tables.stops, self.state, self._steps, _NONE_IDLE, masks)
+        step_kernel.write_masks(self._rules, self._tables.stops, self.state, self.steps, _NONE_IDLE, masks)
         return masks.view(np.bool_)
 
     def require_feasible(self, actions: NDArray[np.int64], idle: NDArray[np.bool_] | None = None) -> None:
@@ -133,33 +179,27 @@ class Dynamics:
             np.empty((3, self.copies), np.bool_),
         )
 
-    def step(
-        self,
-        actions: NDArray[np.int64],
-        outcome: Outcome,
-        idle: NDArray[np.bool_] | None = None,
-        demand: NDArray[np.int64] | None = None,
-    ) -> int:
+    def step(self, actions: Integers, outcome: Outcome, idle: Flags | None = None) -> int:
         """Fill `outcome` with one step of every copy, and return how many episodes it ended.
 
-        Copies marked in `idle` only report their state. `demand`, with shape (copies, customers), is
-        what each customer whose level falls in this step is asked for, in place of a random draw.
-
-        The caller sees to it that the arrays have these shapes, and that `state` is a valid one.
+        Copies marked in `idle` only report their state. The caller sees to it that there is an action for
+        each copy, that `outcome` is from `new_outcome`, and that `state` is a valid one.
         """
-        if demand is not None and self.route.accounting == "period":
-            raise InputError("accounting is 'period', which draws demand leg by leg: leave `demand` out")
-        return step_kernel.step(*self._arguments(actions, outcome, idle, demand))
+        actions = np.ascontiguousarray(actions, np.int64)
+        if self._demand_source is not None:
+            self._demand_source(
+                self, np.ones(self.copies, np.bool_) if idle is None else ~idle, self.demand[:, 0]
+            )
+        for listener in self.listeners:
+            listener(self, actions, idle)
+        return self._kernel(actions, _NONE_IDLE if idle is None else idle, *outcome)
 
-    def bound_step(self, actions: NDArray[np.int64], outcome: Outcome) -> Callable[[], int]:
-        """`step` for a caller that refills these same arrays each time, which is quicker with few copies."""
-        return bound(step_kernel.step, *self._arguments(actions, outcome, None, None))
+    @cached_property
+    def _kernel(self) -> Callable[..., int]:
+        """The compiled step with this object's own arrays filled in."""
+        own = self._rules, *self._tables, self.state, self.steps, self._rng_states, self._accrued, self.demand
+        return partial(specialised(step_kernel.step, *own, self.steps, _NONE_IDLE, *self.new_outcome()), *own)
 
-    def _arguments(self, actions: Any, outcome: Outcome, idle: Any, demand: Any) -> tuple[Any, ...]:
-        given = (
-            actions,
-            _NONE_IDLE if idle is None else idle,
-            _NO_DEMAND if demand is None else demand,
-        )
-        kept = self.state, self._steps, self._streams, self._owed
-        return self._rules, *self._tables, *kept, *given, *outcome
+    def __getstate__(self) -> dict[str, Any]:
+        # A copy must fill in its own arrays.
+        return {name: value for name, value in vars(self).items() if name != "_kernel"}

@@ -11,7 +11,7 @@ from vmi_gym.support.compiled import kernel
 
 @kernel
 def draw_demand(
-    tails: Any, held_out: Any, state: Any, steps: Any, streams: Any, cases: Any, moving: Any, demand: Any
+    tails: Any, held_out: Any, state: Any, steps: Any, rng_states: Any, cases: Any, moving: Any, demand: Any
 ) -> None:
     """Write the demand of the customer that each moving copy reaches next. `tails[m, d]` is P(D > d).
 
@@ -21,12 +21,12 @@ def draw_demand(
     means, customers = len(tails), demand.shape[1]
     for copy in np.flatnonzero(moving):
         while steps[copy] == 0:
-            cases[copy] = random_bits(streams, copy) % np.uint64(means**customers)
+            cases[copy] = random_bits(rng_states, copy) % np.uint64(means**customers)
             if held_out[np.searchsorted(held_out, cases[copy]) % len(held_out)] != cases[copy]:
                 break
         customer = (state[copy, STOP] + 1) % customers
         tail = tails[cases[copy] // means**customer % means]
-        chance, units = random_bits(streams, copy) / 2.0**64, 0
+        chance, units = random_bits(rng_states, copy) / 2.0**64, 0
         while units < len(tail) and chance < tail[units]:
             units += 1
         demand[copy, customer] = units

@@ -1,4 +1,4 @@
-"""Compiled random numbers. Each copy has its own stream, from the SplitMix64 generator."""
+"""Compiled random numbers. Each copy has its own SplitMix64 generator, whose state is one number."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ def _scramble(bits: Any) -> Any:
 
 
 @kernel
-def stream_starts(seeds: Any) -> Any:
+def seeded_states(seeds: Any) -> Any:
     """Where each seed's random numbers start. Neighbouring seeds land far apart."""
     starts = np.empty_like(seeds)
     for k in range(len(seeds)):
@@ -24,18 +24,18 @@ def stream_starts(seeds: Any) -> Any:
 
 
 @inlined
-def random_bits(streams: Any, copy: int) -> Any:
+def random_bits(rng_states: Any, copy: int) -> Any:
     """The copy's next 64 random bits."""
-    streams[copy] += np.uint64(0x9E3779B97F4A7C15)
-    return _scramble(streams[copy])
+    rng_states[copy] += np.uint64(0x9E3779B97F4A7C15)
+    return _scramble(rng_states[copy])
 
 
 @kernel
-def draw_demands(table: Any, streams: Any, units: Any) -> None:
-    """Draw one demand from each stream into `units`, by an alias table whose length is a power of 2."""
-    for k in range(len(streams)):
-        units[k] = np.int64(random_bits(streams, k))
-    for k in range(len(streams)):
+def draw_demands(table: Any, rng_states: Any, units: Any) -> None:
+    """Draw one demand from each generator into `units`, by an alias table whose length is a power of 2."""
+    for k in range(len(rng_states)):
+        units[k] = np.int64(random_bits(rng_states, k))
+    for k in range(len(rng_states)):
         slot = units[k] & (len(table) - 1)
         entry, chance = table[np.uint64(slot)], np.int64(np.uint64(units[k]) >> np.uint64(2))
         # Arithmetic, because a branch here would be mispredicted half the time.

@@ -1,4 +1,4 @@
-"""The compiled step, which every environment and simulation runs.
+"""The compiled step, which every environment and simulation runs. `vmi_gym/dynamics.py` is its plain form.
 
 Neighbouring copies that have taken equally many steps form a group: they stand at one stop and follow the
 same rules, so those are looked up once, and each phase of the step is a short loop over the group.
@@ -23,6 +23,7 @@ RULES = records(
     offset="i8",  # The action that drops nothing.
     pickups="i8",
     realised="i8",
+    demand_given="i8",  # Whether `demand` is read. Otherwise it records what is drawn, unless it is empty.
     horizon="i8",  # This and the time limit count steps, and are NEVER where there is none.
     time_limit="i8",
     lead_time="i8",  # This and the rest are the depot's, and 0 without one.
@@ -65,7 +66,7 @@ def _serve(
 ) -> None:
     """Make the drop, pay what is known of its cost, and drive to the next stop."""
     stop, loads, levels = state[0, STOP], work[0], work[1]
-    here, column, following = stops[stop], _at(LEVELS + stop), (stop + 1) % len(stops)
+    here, column, follunpaid = stops[stop], _at(LEVELS + stop), (stop + 1) % len(stops)
     truck, offset, pickups = rule.truck, rule.offset, rule.pickups
     storage, penalty, level_costs = here.storage, here.penalty, costs[here.costs :]
     for k in range(len(state)):
@@ -78,11 +79,11 @@ def _serve(
         levels[k] += drop
     for k in range(len(state)):
         rewards[k] = 0.0 - penalty * loads[k]
-        loads[k] = loads[k] if following else truck
+        loads[k] = loads[k] if follunpaid else truck
     for k in range(0 if rule.realised else len(state)):
         rewards[k] -= level_costs[_at(levels[k])]
     for k in range(len(state)):
-        state[k, LOAD], state[k, STOP], state[k, column] = loads[k], following, levels[k]
+        state[k, LOAD], state[k, STOP], state[k, column] = loads[k], follunpaid, levels[k]
 
 
 @kernel
@@ -99,18 +100,30 @@ def _order(rule: Any, storage: int, state: Any, actions: Any, rewards: Any, clip
 
 
 @kernel
-def _deplete(draw: Any, charged: bool, units: Any, state: Any, owed: Any) -> None:
-    """Take `units` from one customer's level. If `charged`, their cost is owed until the next arrival."""
+def _find_demand(rule: Any, draw: Any, slots: Any, rng_states: Any, demand: Any, units: Any) -> None:
+    """Put each copy's demand for this draw in `units`."""
+    if rule.demand_given:
+        for k in range(len(rng_states)):
+            units[k] = demand[k, 0, draw.customer]
+    else:
+        draw_demands(slots[draw.first_slot :][: draw.slots], rng_states, units)
+        for k in range(len(demand)):
+            demand[k, draw.part, draw.customer] = units[k]
+
+
+@kernel
+def _deplete(draw: Any, charged: bool, units: Any, state: Any, accrued: Any) -> None:
+    """Take `units` from one customer's level. If `charged`, their cost accrues until the next arrival."""
     column = _at(LEVELS + draw.customer)
     for k in range(len(state) if charged else 0):
         left = state[k, column] - units[k]
-        owed[k] += draw.holding * max(left, 0) + draw.shortage * max(-left, 0)
+        accrued[k] += draw.holding * max(left, 0) + draw.shortage * max(-left, 0)
     for k in range(len(state)):
         state[k, column] = max(state[k, column] - units[k], 0)
 
 
 @kernel
-def _arrive(rule: Any, left: int, state: Any, rewards: Any, owed: Any) -> None:
+def _arrive(rule: Any, left: int, state: Any, rewards: Any, accrued: Any) -> None:
     """Pay what is due at the stop that follows `left`. At the depot, unload and take in the next order."""
     stop, stock = state[0, STOP], LEVELS + rule.customers
     if stop == rule.customers:
@@ -123,8 +136,8 @@ def _arrive(rule: Any, left: int, state: Any, rewards: Any, owed: Any) -> None:
                 state[k, _at(column + 1)] = 0
     elif rule.realised:
         for k in range(len(state)):
-            rewards[k] -= owed[k, stop]
-            owed[k, stop] = 0.0
+            rewards[k] -= accrued[k, stop]
+            accrued[k, stop] = 0.0
     if rule.horizon != NEVER and left == rule.customers - 1:
         for k in range(len(state)):
             state[k, -1] -= 1
@@ -137,22 +150,20 @@ def _pay_closing_costs(
     draws: Any,
     slots: Any,
     state: Any,
-    streams: Any,
-    owed: Any,
+    rng_states: Any,
+    accrued: Any,
+    demand: Any,
     rewards: Any,
     units: Any,
 ) -> None:
     """The terminal cost and, for the realised reward, what each visit would owe by its next arrival."""
-    later, closing = state.copy(), np.zeros_like(owed)[:, 0]
+    later, closing = state.copy(), np.zeros_like(accrued)[:, 0]
     for k in range(len(state)):
         for stop in range(rule.customers):
-            closing[k] += stops[stop].terminal * state[k, LEVELS + stop] + owed[k, stop]
-    # A depot is the last row of `stops`, and comes first in the cycle, as stop -1.
-    for stop in range(rule.customers - len(stops), rule.customers if rule.realised else -1):
-        for draw in draws[stops[stop].first_draw : stops[stop].end_draw]:
-            if draw.customer > stop:
-                draw_demands(slots[draw.first_slot :][: draw.slots], streams, units)
-                _deplete(draw, rule.realised != 0, units, later, closing)
+            closing[k] += stops[stop].terminal * state[k, LEVELS + stop] + accrued[k, stop]
+    for draw in draws[stops[-1].end_draw :]:
+        _find_demand(rule, draw, slots, rng_states, demand, units)
+        _deplete(draw, rule.realised != 0, units, later, closing)
     for k in range(len(state)):
         rewards[k] -= closing[k]
 
@@ -174,28 +185,28 @@ def step(
     slots: Any,
     state: Any,
     steps: Any,
-    streams: Any,
-    owed: Any,
+    rng_states: Any,
+    accrued: Any,
+    demand: Any,
     actions: Any,
     idle: Any,
-    demand: Any,
     obs: Any,
     rewards: Any,
     masks: Any,
     flags: Any,
 ) -> int:
-    """See `Dynamics.step`. An absent `idle` or `demand` is empty, so that this is compiled only once."""
+    """See `Dynamics.step`. An absent array is empty, so that this is compiled only once."""
     rule, work = rules[0], np.empty((3, min(len(state), _LONGEST_GROUP)), np.int64)
     ended = end = 0
     while end < len(state):
         first, end = end, _group_end(state, steps, idle, end)
-        rows, paid, owing, own_streams = (
+        rows, paid, unpaid, own_rng_states = (
             state[first:end],
             rewards[first:end],
-            owed[first:end],
-            streams[first:end],
+            accrued[first:end],
+            rng_states[first:end],
         )
-        stop, taken, units = rows[0, STOP], steps[first], work[0]
+        stop, taken, units, asked = rows[0, STOP], steps[first], work[0], demand[first:end]
         terminated = truncated = False
         if len(idle) and idle[first]:
             paid[:], flags[CLIPPED][first:end] = 0.0, False
@@ -205,27 +216,25 @@ def step(
             else:
                 _serve(rule, stops, costs, rows, actions[first:], paid, flags[CLIPPED][first:], work)
             for draw in draws[stops[stop].first_draw : stops[stop].end_draw]:
-                if len(demand):
-                    for k in range(len(rows)):
-                        units[k] = demand[first + k, draw.customer]
-                else:
-                    draw_demands(slots[draw.first_slot :][: draw.slots], own_streams, units)
+                _find_demand(rule, draw, slots, own_rng_states, asked, units)
                 # Demand before a customer's first visit is charged to no decision, as in the expected reward.
                 visited = taken >= draw.customer + len(stops) - rule.customers
-                _deplete(draw, visited and rule.realised != 0, units, rows, owing[:, draw.customer])
-            _arrive(rule, stop, rows, paid, owing)
+                _deplete(draw, visited and rule.realised != 0, units, rows, unpaid[:, draw.customer])
+            _arrive(rule, stop, rows, paid, unpaid)
 
             steps[first:end] = taken + 1
             terminated = taken + 1 == rule.horizon
             truncated = taken + 1 >= rule.time_limit and not terminated
             if terminated:
-                _pay_closing_costs(rule, stops, draws, slots, rows, own_streams, owing, paid, units)
+                _pay_closing_costs(
+                    rule, stops, draws, slots, rows, own_rng_states, unpaid, asked, paid, units
+                )
             ended += len(rows) * (terminated or truncated)
 
         flags[TERMINATED][first:end], flags[TRUNCATED][first:end] = terminated, truncated
         write_group_masks(rule, stops, rows, masks[first:], work)
         # Numba's slice assignment is several times slower than this loop.
         shown, kept = obs[first:end].reshape(-1), rows.reshape(-1)
-        for entry in range(len(kept)):
+        for entry in range(len(shown)):
             shown[entry] = kept[entry]
     return ended

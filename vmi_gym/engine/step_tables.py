@@ -1,6 +1,5 @@
 """A route and its options, packed into the flat arrays that the compiled step reads."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.typing import NDArray
 
 from vmi_gym.costs import level_costs
 from vmi_gym.demand import Demand
-from vmi_gym.information import depletions
+from vmi_gym.information import Draw, closing_draws, draws_by_stop
 from vmi_gym.route import Route
 from vmi_gym.support.compiled import kernel, records
 from vmi_gym.support.memory import require_memory
@@ -23,6 +22,7 @@ _STOP = records(
 )
 _DRAW = records(
     customer="i8",
+    part="i8",  # Its row where the step's demand is recorded.
     first_slot="i8",  # Its distribution's rows of `slots`.
     slots="i8",
     holding="f8",  # Realised cost of a unit left after this draw.
@@ -32,7 +32,7 @@ _SLOT = records(chance="i8", alias="i8")
 
 
 class StepTables(NamedTuple):
-    """`stops` has a row for each customer, and then one for a depot."""
+    """`stops` has a row for each customer, and then one for a depot. `draws` ends with the closing ones."""
 
     stops: NDArray[np.void]
     draws: NDArray[np.void]
@@ -40,48 +40,44 @@ class StepTables(NamedTuple):
     slots: NDArray[np.void]
 
 
-def step_tables(route: Route, information: str) -> StepTables:
+def step_tables(route: Route, information: str, closing: bool = False) -> StepTables:
+    """`closing` adds the draws that settle the open visits at the end of a finite horizon."""
     by_leg = information == "updated" or route.accounting == "period"
-    # While it is a Python tuple, a draw takes about 300 bytes.
+    # While it is Python tuples, a draw takes about 400 bytes.
     require_memory(
-        300 * route.stops ** (1 + by_leg) + 40 * sum(route.storages),
+        400 * (1 + closing) * route.stops ** (1 + by_leg) + 40 * sum(route.storages),
         f"an environment of {route.stops:,} customers",
         "use fewer customers or a coarser unit",
     )
-    shares, aliases = route.leg_shares.tolist(), _AliasTables()
+    by_stop, aliases = draws_by_stop(route, information), _AliasTables()
     stops: list[tuple[float, ...]] = []
-    draws: list[tuple[float, ...]] = []
-    cost_count = 0
-    for stop in range(route.layout.decisions):
-        first_draw = len(draws)
-        for index, share, weight in _draws_after(route, information, stop, shares):
-            customer = route.customers[index]
-            place = aliases.place(customer.demand, share)
-            draws.append((index, *place, weight * customer.holding, customer.shortage))
+    cost_count = draw_count = 0
+    for stop, draws in enumerate(by_stop):
         if route.depot is not None and stop == route.stops:
             storage, terminal = route.depot.storage, 0.0
         else:
             storage, terminal = route.storages[stop], route.customers[stop].terminal
         penalty = route.penalty if stop == route.stops - 1 else 0.0
-        stops.append((storage, terminal, penalty, cost_count, first_draw, len(draws)))
-        cost_count += storage + 1
-    slots = aliases.filled()
+        stops.append((storage, terminal, penalty, cost_count, draw_count, draw_count + len(draws)))
+        cost_count, draw_count = cost_count + storage + 1, draw_count + len(draws)
+
+    def row(draw: Draw, first_part: int = 0) -> tuple[float, ...]:
+        customer = route.customers[draw.customer]
+        place = aliases.place(customer.demand, draw.share)
+        return (
+            draw.customer,
+            first_part + draw.part,
+            *place,
+            draw.weight * customer.holding,
+            customer.shortage,
+        )
+
+    rows = [row(draw) for draws in by_stop for draw in draws]
+    if closing:
+        parts = 1 + max(draw.part for draws in by_stop for draw in draws)
+        rows += [row(draw, parts) for draw in closing_draws(by_stop, route.stops)]
     costs = np.concatenate([table.total for table in level_costs(route)])
-    return StepTables(np.array(stops, _STOP), np.array(draws, _DRAW), costs, slots)
-
-
-def _draws_after(
-    route: Route, information: str, stop: int, shares: list[float]
-) -> Iterator[tuple[int, float, float]]:
-    """(customer, share of a cycle, weight of the holding cost) of each draw on leaving `stop`."""
-    by_period = route.accounting == "period"
-    for customer, leg in depletions(route, information, stop):
-        if leg is not None:
-            closes_cycle = customer == (stop + 1) % route.stops
-            yield customer, shares[leg], shares[leg] if by_period else closes_cycle
-        else:
-            for share in shares[customer:] + shares[:customer] if by_period else [1.0]:
-                yield customer, share, share
+    return StepTables(np.array(stops, _STOP), np.array(rows, _DRAW), costs, aliases.filled())
 
 
 class _AliasTables:

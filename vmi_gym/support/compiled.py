@@ -7,7 +7,7 @@ way that gives the same results is taken, with one warning.
 import pkgutil
 import warnings
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numba
@@ -56,14 +56,14 @@ def records(**fields: str) -> np.dtype[Any]:
     return np.dtype((np.record, list(fields.items())))
 
 
-def bound(compiled: Any, *arguments: Any) -> Callable[[], Any]:
-    """A kernel with fixed arguments, whose types are worked out once and not at each call."""
+def specialised(compiled: Any, *examples: Any) -> Callable[..., Any]:
+    """A kernel for arguments of exactly the types of `examples`, which no call then has to work out."""
     if COMPILING:
-        typed = hasattr(compiled, "compile") and compiled.compile(tuple(map(numba.typeof, arguments)))
+        typed = hasattr(compiled, "compile") and compiled.compile(tuple(map(numba.typeof, examples)))
         if callable(typed):
-            return partial(typed, *arguments)
+            return typed
         _warn_once("a single environment is slower")
-    return partial(compiled, *arguments)
+    return compiled
 
 
 def numba_has(*names: str, otherwise: str) -> bool:

@@ -193,10 +193,9 @@ class _Trials:
         batch = OrderRule(*np.repeat(listed, self._runs, axis=0).T)
         state, outcome = dynamics.state, dynamics.new_outcome()
         actions, totals = np.zeros(len(state), np.int64), np.zeros(len(state))
-        step = dynamics.bound_step(actions, outcome)
         for cycle, turn in itertools.product(range(self._cycles), range(layout.decisions)):
             actions[:] = drop_rule.drops(state) if turn else batch.orders(layout, state)
-            step()
+            dynamics.step(actions, outcome)
             if cycle >= self._warm_up:
                 totals -= outcome.rewards
         self._meter.spend(self.batch_seconds + len(listed) * self.rule_seconds)

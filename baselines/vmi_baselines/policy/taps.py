@@ -1,7 +1,7 @@
 """`Dynamics` that tell what was carried out in them, whatever wrappers lie between them and the policy."""
 
 from collections import deque
-from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from vmi_baselines.policy.base import Observations
 from vmi_baselines.problem import Problem
-from vmi_gym.engine.dynamics import Dynamics, Outcome
+from vmi_gym.engine.dynamics import Dynamics, Listener
 from vmi_gym.support.errors import InputError
 
 
@@ -21,39 +21,16 @@ class Decisions(NamedTuple):
     idle: NDArray[np.bool_] | None
 
 
-class Tap(Dynamics):
-    """Adds each step to every log in `logs`."""
-
-    logs: list[deque[Decisions]]
-
-    def step(self, actions: Any, outcome: Outcome, idle: Any = None, demand: Any = None) -> int:
-        self._note(actions, idle)
-        return super().step(actions, outcome, idle, demand)
-
-    def bound_step(self, actions: NDArray[np.int64], outcome: Outcome) -> Callable[[], int]:
-        advance = super().bound_step(actions, outcome)
-
-        def step() -> int:
-            self._note(actions, None)
-            return advance()
-
-        return step
-
-    def _note(self, actions: NDArray[np.int64], idle: NDArray[np.bool_] | None) -> None:
-        for log in self.logs:
-            log.append(Decisions(self.state.copy(), actions.copy(), idle))
+def logging_to(log: deque[Decisions]) -> Listener:
+    """A listener that adds each step to `log`."""
+    return partial(_note, log)
 
 
-def tapped(base: Any) -> Tap:
-    """The dynamics of one of our environments, which from now on can be listened to."""
-    dynamics = base._dynamics
-    if not isinstance(dynamics, Tap):
-        dynamics.__class__, dynamics.logs = Tap, []
-        base._unbind()
-    return dynamics
+def _note(log: deque[Decisions], dynamics: Dynamics, actions: Any, idle: Any) -> None:
+    log.append(Decisions(dynamics.state.copy(), actions.copy(), idle))
 
 
-class Script(Tap):
+class Script(Dynamics):
     """Takes over a private copy of an environment: we say where a reset leads, and what demand follows.
 
     The environment keeps its own horizon, since that shapes its observations, and loses its time limit.
@@ -69,11 +46,10 @@ class Script(Tap):
             route, copies, information=problem.information, reward=base.reward, cycles=base.cycles
         )
         self.log: deque[Decisions] = deque()
-        self.logs, self._average, self.lenient = [self.log], problem.average, lenient
+        self.listeners += [logging_to(self.log), self._begin]
+        self._average, self.lenient = problem.average, lenient
         self.place(route.layout.start(problem.cycles))
-        base.route = route
         base._open(self, base.observation, strict=False, render_mode=None)
-        base._unbind()
 
     @property
     def finished(self) -> bool:
@@ -93,7 +69,7 @@ class Script(Tap):
 
     seed_each = seed
 
-    def restart(self, which: Any, levels: Any = None) -> None:
+    def reset(self, which: Any, levels: Any = None) -> None:
         if self._under_way and not self.finished:
             raise InputError(
                 "a wrapper resets the environment in mid-run, which fills the truck and changes the shelves "
@@ -104,10 +80,9 @@ class Script(Tap):
                 "a wrapper sets the levels at reset, but a total cost is from the route's start: make them "
                 "the customers' `initial` levels, or leave that wrapper out"
             )
-        self.state[:], self._owed[:], self._steps[:] = self._origin, 0.0, 0
+        self.state[:], self._accrued[:], self.steps[:] = self._origin, 0.0, 0
         if self.cycles is not None:
-            self._steps[:] = (self.cycles - self.state[:, -1]) * self.layout.decisions
+            self.steps[:] = (self.cycles - self.state[:, -1]) * self.layout.decisions
 
-    def _note(self, actions: NDArray[np.int64], idle: NDArray[np.bool_] | None) -> None:
+    def _begin(self, *_: Any) -> None:
         self._under_way = True
-        super()._note(actions, idle)

@@ -72,14 +72,14 @@ def _drive(
     tick: Callable[[], None],
 ) -> tuple[Integers, Integers, NDArray[np.float64]]:
     """The level left at each (cycle, stop), each cycle's last load, and each level's expected cost."""
-    layout, dynamics = routes[0].layout, Dynamics(routes[0])
+    layout, dynamics = routes[0].layout, Dynamics(routes[0], demand_source=lambda *_: None)
     levels, returned, expected = (
         np.empty_like(demand),
         np.empty(len(demand), np.int64),
         np.empty(demand.shape),
     )
     # A level falls when the truck next arrives, so a customer's demand waits here from one visit to the next.
-    waiting, outcome = np.zeros((1, demand.shape[1]), np.int64), dynamics.new_outcome()
+    waiting, outcome = dynamics.demand[:, 0], dynamics.new_outcome()
     known = policy = act = None
     seeds = np.random.default_rng(0)
     for cycle, route in enumerate(routes):
@@ -101,6 +101,6 @@ def _drive(
             levels[cycle, stop], returned[cycle] = (layout.level(obs) + drop)[0], (layout.load(obs) - drop)[0]
             expected[cycle, stop] = tables[stop][levels[cycle, stop]]
             waiting[0, stop] = demand[cycle, stop]
-            dynamics.step(layout.to_action(drop), outcome, demand=waiting)
+            dynamics.step(layout.to_action(drop), outcome)
         tick()
     return levels, returned, expected

@@ -13,7 +13,7 @@ from scipy import special
 
 from vmi_baselines.policy import Observations
 from vmi_baselines.policy.layers import bases, common_setting, is_a, is_environment, is_parallel, layers
-from vmi_baselines.policy.taps import Decisions, tapped
+from vmi_baselines.policy.taps import Decisions, logging_to
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import Solution, optimum
 from vmi_gym.support import checks
@@ -110,15 +110,15 @@ class RecordRegret:
 
     def _measured(self, step: Callable[[], Any]) -> tuple[Any, Floats]:
         """What `step` returns, and each copy's regret over the decisions that it made."""
-        taps = [tapped(base) for base in self._bases]
+        taps = [base._dynamics for base in self._bases]
         logs: list[deque[Decisions]] = [deque() for _ in taps]
         for tap, log in zip(taps, logs, strict=True):
-            tap.logs.append(log)
+            tap.listeners.append(logging_to(log))
         try:
             returned = step()
         finally:
             for tap in taps:
-                tap.logs.pop()
+                tap.listeners.pop()
         found = [np.zeros(tap.copies) for tap in taps]
         for total, log in zip(found, logs, strict=True):
             for turn, (states, actions, idle) in enumerate(log):

@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -127,7 +128,7 @@ class _Group:
         dynamics.seed(slice(None), demands)
         self._state, self.levels = dynamics.state, problem.route.layout.levels(dynamics.state)
         self._actions, outcome = np.zeros(count, np.int64), dynamics.new_outcome()
-        self._step, self._clipped = dynamics.bound_step(self._actions, outcome), outcome.flags[CLIPPED]
+        self._step, self._clipped = partial(dynamics.step, self._actions, outcome), outcome.flags[CLIPPED]
 
     def kept_cycle(self) -> Cycle:
         states = np.empty((self._route.layout.decisions, *self._state.shape), np.int64)

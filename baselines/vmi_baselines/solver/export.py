@@ -14,7 +14,7 @@ from vmi_baselines.exact.dense.tables import reach
 from vmi_baselines.exact.depot_states import Integers, full_load
 from vmi_baselines.exact.states import depot_numbers, level_shape, observations, start_place, state_shape
 from vmi_baselines.problem import Problem
-from vmi_gym.costs import level_costs
+from vmi_gym import dynamics
 from vmi_gym.information import depletions
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support.memory import large_number, require_memory
@@ -78,14 +78,15 @@ def sparse_model(route: RouteLike, *, information: str = "imperfect") -> SparseM
     require_memory(route.states * (16 * layout.width + (50 + 8 * layout.width) * layout.actions), work, fix)
     require_memory(32 * sum(_most_transitions(problem, stop) for stop in stops), work, fix)
 
-    combinations = math.prod(level_shape(route))
+    params, combinations = dynamics.Parameters.of(route), math.prod(level_shape(route))
     by_stop = [observations(route, stop) for stop in stops]
     firsts = np.cumsum([0, *map(len, by_stop)])
     states, actions, costs, blocks = [], [], [], []
     for stop, obs in enumerate(by_stop):
         here, chosen = np.nonzero(layout.masks(obs))
         drops, following = layout.to_drop(chosen), layout.stop_order[(problem.turn(stop) + 1) % len(stops)]
-        cost, moved = _decide(route, stop, obs[here], drops)
+        decided, paid = dynamics.decide(params, dynamics.state_of(layout, obs[here]), drops)
+        moved = dynamics.observe(decided)
         raised = drops * math.prod(level_shape(route)[stop + 1 :]) * (stop < route.stops)
         moves = _level_moves(problem, stop)[here % combinations + raised]
         # States that differ only in their levels are neighbours. Each row leads into one such run.
@@ -95,7 +96,7 @@ def sparse_model(route: RouteLike, *, information: str = "imperfect") -> SparseM
         blocks.append(sparse.csr_array((moves.data, columns, moves.indptr), shape=(len(here), firsts[-1])))
         states.append(firsts[stop] + here)
         actions.append(chosen)
-        costs.append(cost)
+        costs.append(paid.total)
     start = int(firsts[route.stops]) if route.depot else route.truck * combinations
     return SparseModel(
         observations=np.concatenate(by_stop),
@@ -105,28 +106,6 @@ def sparse_model(route: RouteLike, *, information: str = "imperfect") -> SparseM
         costs=np.concatenate(costs),
         transitions=sparse.vstack(blocks, format="csr"),
     )
-
-
-def _decide(route: Route, stop: int, obs: Integers, drops: Integers) -> tuple[NDArray[np.float64], Integers]:
-    """The cost of each drop or order, and `obs`, changed in place to the load and depot state that follow."""
-    layout, depot = route.layout, route.depot
-    load, stock, on_order = layout.load(obs), layout.depot_stock(obs), layout.on_order(obs)
-    if depot is not None and stop == route.stops:
-        ordered = on_order[:, -1] if depot.lead_time else stock
-        ordered += drops
-        load += np.minimum(stock, route.truck)
-        stock -= load
-        return np.where(drops > 0, depot.order_cost, 0.0), obs
-    costs = level_costs(route)[stop].total[layout.level(obs) + drops]
-    load -= drops
-    if stop == route.stops - 1:
-        costs += route.penalty * load
-        if depot is not None:
-            costs += depot.holding * (stock + load)
-            stock += load + on_order[:, :1].sum(axis=1)
-            on_order[:, :-1], on_order[:, -1:] = on_order[:, 1:], 0
-        load[:] = 0 if depot else route.truck
-    return costs, obs
 
 
 def _run_keys(route: Route, stop: int, obs: Integers) -> Integers:

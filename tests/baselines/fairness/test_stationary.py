@@ -78,7 +78,8 @@ def test_in_the_environment_the_policy_pays_its_stated_cost():
 
 def test_on_drawn_demand_the_policy_meets_its_floor():
     route, copies, cycles = Route.load("mixed"), 1000, 200
-    policy, dynamics, draws = fair(route, 0.72).policy, Dynamics(route, copies), np.random.default_rng(1)
+    policy, draws = fair(route, 0.72).policy, np.random.default_rng(1)
+    dynamics = Dynamics(route, copies, demand_source=lambda _, moving, asked: np.copyto(asked, demand))
     outcome, met = dynamics.new_outcome(), np.zeros((copies, 3))
     for step in range(-60, 3 * cycles):
         demand = np.column_stack(
@@ -87,7 +88,7 @@ def test_on_drawn_demand_the_policy_meets_its_floor():
         following = (step + 1) % 3
         sold = np.minimum(route.layout.levels(dynamics.state)[:, following], demand[:, following])
         met[:, following] += (step >= 0) * sold / cycles / route.mean_demands[following]
-        dynamics.step(policy(dynamics.state), outcome, demand=demand)
+        dynamics.step(policy(dynamics.state), outcome)
     errors = 4 * met.std(axis=0) / np.sqrt(copies)
     assert (errors < 0.01).all()
     assert (met.mean(axis=0) >= 0.72 - errors).all()

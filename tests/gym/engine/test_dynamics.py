@@ -7,13 +7,20 @@ from explicit import Table
 from strategies import depot_routes, small_routes
 from vmi_gym import Customer, Depot, InputError, Poisson, Route
 from vmi_gym.engine.dynamics import CLIPPED, Dynamics
+from vmi_gym.env import SingleEnv
 from vmi_gym.information import INFORMATION
 
 
-def stepped(dynamics, actions, demand=None):
+def stepped(dynamics, actions):
     outcome = dynamics.new_outcome()
-    dynamics.step(np.array(actions), outcome, demand=None if demand is None else np.array(demand))
+    dynamics.step(actions, outcome)
     return outcome
+
+
+def scripted(*rows):
+    """A source that gives each step the next of `rows`."""
+    rows = iter(rows)
+    return lambda dynamics, moving, demand: np.copyto(demand, next(rows))
 
 
 @pytest.mark.parametrize("depot", [False, True])
@@ -65,10 +72,11 @@ def test_the_realised_reward_reveals_nothing_early(information, accounting):
 
 
 def test_a_shortage_is_paid_on_the_next_arrival():
-    dynamics = Dynamics(Route.uniform(3, 9, 3, 1, holding=1, shortage=10, penalty=0), reward="realised")
+    route = Route.uniform(3, 9, 3, 1, holding=1, shortage=10, penalty=0)
     # The first two demands fall before any visit, and are charged to none.
     demands = [[0, 5, 0], [0, 0, 5], [4, 0, 0], [0, 1, 0], [0, 0, 6]]
-    assert [stepped(dynamics, [3], [demand]).rewards[0] for demand in demands] == [0, 0, -10, -2, -30]
+    dynamics = Dynamics(route, reward="realised", demand_source=scripted(*demands))
+    assert [stepped(dynamics, [3]).rewards[0] for _ in demands] == [0, 0, -10, -2, -30]
 
 
 @pytest.mark.parametrize("information", INFORMATION)
@@ -84,7 +92,7 @@ def test_period_accounting_takes_the_legs_in_order_from_the_customer(information
 
 def test_a_given_demand_is_refused_under_period_accounting():
     with pytest.raises(InputError, match="leg by leg"):
-        stepped(Dynamics(Route.uniform(2, 9, 9, 1, 1, 1, 1, accounting="period")), [0], [[1, 1]])
+        Dynamics(Route.uniform(2, 9, 9, 1, 1, 1, 1, accounting="period"), demand_source=scripted([1, 1]))
 
 
 def test_demand_does_not_depend_on_the_drops():
@@ -93,7 +101,7 @@ def test_demand_does_not_depend_on_the_drops():
     for drop in (0, 3):
         dynamics = Dynamics(route, 20)
         dynamics.seed_each(range(20))
-        dynamics.restart(slice(None), [500, 500])
+        dynamics.reset(slice(None), [500, 500])
         totals.append([stepped(dynamics, [drop] * 20) for _ in range(20)][-1].obs[:, 2:] - 10 * drop)
     assert (totals[0] == totals[1]).all()
     assert totals[0].std() > 2
@@ -113,9 +121,10 @@ def test_neighbouring_seeds_and_steps_are_uncorrelated():
 
 def test_an_order_arrives_after_its_lead_time():
     depot = Depot(storage=9, holding=10, lead_time=2, order_cost=1000, initial=4)
-    dynamics = Dynamics(Route(3, 100, [Customer(5, Poisson(1), 0, 0, initial=2)], depot=depot))
+    route = Route(3, 100, [Customer(5, Poisson(1), 0, 0, initial=2)], depot=depot)
+    dynamics = Dynamics(route, demand_source=scripted(*[[1]] * 5))
     assert dynamics.state.tolist() == [[0, 1, 2, 4, 0, 0]]
-    outcomes = [stepped(dynamics, [action], [[1]]) for action in (5, 1, 0, 3, 0)]
+    outcomes = [stepped(dynamics, [action]) for action in (5, 1, 0, 3, 0)]
     assert [(each.obs[0].tolist(), -each.rewards[0]) for each in outcomes] == [
         ([3, 0, 1, 1, 0, 5], 1000),
         ([0, 1, 2, 3, 5, 0], 2 * 100 + 3 * 10),
@@ -138,3 +147,17 @@ def test_with_a_depot_both_rewards_have_the_same_finite_total(information, accou
         totals.append(sum(each.rewards for each in outcomes))
     difference = totals[0] - totals[1]
     assert abs(difference.mean()) < 4 * difference.std() / np.sqrt(copies)
+
+
+def test_listeners_hear_each_step_before_it_is_taken_and_a_subclass_keeps_its_own_step():
+    class WithFee(Dynamics):
+        def step(self, actions, outcome, idle=None):
+            ended = super().step(actions, outcome, idle)
+            outcome.rewards[:] -= 100
+            return ended
+
+    env, heard = SingleEnv(dynamics := WithFee("default"), "discrete", False, None), []
+    dynamics.listeners.append(lambda each, actions, idle: heard.append((each.state[0, 0], actions[0])))
+    env.reset(seed=0)
+    assert all(env.step(action)[1] < -100 for action in (3, 2))
+    assert heard == [(8, 3), (5, 2)]

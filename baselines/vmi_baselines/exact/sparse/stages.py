@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from vmi_baselines.exact.dense.steps import leg_chances
 from vmi_baselines.policy import Observations, actor, drop_chances, is_randomised, possible_drops
 from vmi_baselines.problem import Problem
+from vmi_gym import dynamics
 from vmi_gym.costs import level_costs
 from vmi_gym.information import depletions
 from vmi_gym.route import Route
@@ -150,7 +151,8 @@ class Decider:
 
         returned = depot_stock = np.empty(0, np.int32)
         if stop == route.stops:
-            levels, keys = drops, packing.keys(self._after_ordering(obs[rows], drops))
+            ordered = dynamics.leave_depot(route.truck, dynamics.state_of(layout, obs[rows]), drops)
+            levels, keys = drops, packing.keys(dynamics.observe(ordered))
         else:
             load_shift, level_shift = layout.load(packing.shifts), layout.levels(packing.shifts)[stop]
             levels = layout.levels(obs)[rows, stop] + drops
@@ -159,24 +161,9 @@ class Decider:
                 returned = (layout.load(obs)[rows] - drops).astype(np.int32)
                 if route.depot:
                     depot_stock = (layout.depot_stock(obs)[rows] + returned).astype(np.int32)
-                    keys = packing.keys(self._after_returning(packing.observations(keys, stop), depot_stock))
+                    served = dynamics.state_of(layout, packing.observations(keys, stop))
+                    keys = packing.keys(dynamics.observe(dynamics.return_to_depot(served)))
                 else:
                     keys += (route.truck - returned.astype(np.int64)) << load_shift
         levels = levels.astype(self._level_type)
         return Moves(rows, keys, chances, levels, drops != asked, returned, depot_stock)
-
-    def _after_ordering(self, obs: Observations, orders: NDArray[np.int64]) -> Observations:
-        layout = self._route.layout
-        stock, on_order = layout.depot_stock(obs), layout.on_order(obs)
-        (on_order[:, -1] if on_order.shape[1] else stock)[...] += orders
-        layout.load(obs)[...] = np.minimum(stock, self._route.truck)
-        stock -= layout.load(obs)
-        return obs
-
-    def _after_returning(self, obs: Observations, depot_stock: NDArray[np.int32]) -> Observations:
-        layout = self._route.layout
-        on_order = layout.on_order(obs)
-        layout.load(obs)[...] = 0
-        layout.depot_stock(obs)[...] = depot_stock + on_order[:, :1].sum(axis=1)
-        on_order[:, :-1], on_order[:, -1:] = on_order[:, 1:], 0
-        return obs

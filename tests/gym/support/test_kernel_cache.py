@@ -10,7 +10,7 @@ import numba
 import pytest
 
 from vmi_gym.support import compiled, kernel_cache
-from vmi_gym.support.compiled import bound, kernel, uncounted
+from vmi_gym.support.compiled import kernel, specialised, uncounted
 
 FILES = {
     "vmi_trial_width.py": "WIDTH = 16\n",
@@ -137,11 +137,11 @@ def test_an_option_that_numba_has_dropped_is_left_out(option, monkeypatch, warne
     assert len(warned()) == 1
 
 
-def test_a_kernel_is_bound_even_if_numba_cannot_hand_out_one_compiled_form(warned):
+def test_a_kernel_is_specialised_even_if_numba_cannot_hand_out_one_compiled_form(warned):
     def without_compile(x):
         return 2 * x
 
-    assert [bound(without_compile, 3)(), bound(without_compile, 4)()] == [6, 8]
+    assert [specialised(without_compile, 3)(each) for each in (3, 4)] == [6, 8]
     assert len(warned()) == 1
 
 

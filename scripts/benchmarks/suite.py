@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from vmi_benchmark.aggregates import bootstrap_interval, interquartile_mean
+from vmi_benchmark.summary import bootstrap_interval, interquartile_mean
 
 TRIALS = 1000
 # Made-up gaps on six routes: log-normal around these medians, and about 30% apart from seed to seed.

@@ -10,25 +10,22 @@ import csv
 import json
 import re
 import sys
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from vmi_baselines import BASELINES
-from vmi_benchmark import SUITES, Suite
-from vmi_benchmark.aggregates import bootstrap_interval, interquartile_mean
-from vmi_cli.benchmarking.tables import gap_digits, gap_text
+from vmi_benchmark import SUITES, Suite, summary
+from vmi_benchmark.summary import Record, Row, Rows
+from vmi_cli.benchmarking.tables import gap_digits, gap_text, overall_cells
 
 FOLDER = Path(__file__).parents[2] / "docs" / "reference"
 TABLE = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end of table -->)", re.DOTALL)
 COLUMNS = ("route", "policy", "seed", "model_based", "cost", "gap", "steps", "cpu_seconds")
+FIGURES = ("seed", "gap", "regret", "steps", "cpu_seconds", "above_baseline", "above_baseline_margin")
 MORE_COLUMNS = {"scarce": ["regret"], "long": ["best_baseline", "above_baseline", "above_baseline_margin"]}
 
-# Each policy's runs on each route.
-Runs = dict[str, dict[str, list[dict[str, str]]]]
 Table = tuple[list[str], Iterable[Sequence[str]]]
 
 
@@ -63,101 +60,88 @@ def add_runs(results: Path) -> None:
         writer.writerows(sorted(lines + found["runs"], key=lambda line: suite.routes.index(line["route"])))
 
 
-def grouped(suite: Suite) -> Runs:
-    """By each policy's label. Those with seeds come first, and each kind is ordered by its mean gap."""
-    runs: Runs = defaultdict(lambda: defaultdict(list))
-    for line in read_lines(suite.name):
-        told = suite.trial != "route" and line["policy"] in BASELINES
-        label = " (model-based)" * (line["model_based"] == "True") + " (knows the demand)" * told
-        runs[f"`{line['policy']}`{label}"][line["route"]].append(line)
+def records(suite: Suite) -> list[Record]:
+    """The lines of the CSV file, as the records that a benchmark sums up."""
+    lines = read_lines(suite.name)
+    seeds = Counter((line["policy"], line["route"]) for line in lines)
 
-    def rank(label: str) -> tuple[bool, float]:
-        lines = every(runs[label])
-        return not lines[0]["seed"], float(np.mean(values(lines, "gap")))
+    def record(line: dict[str, str]) -> Record:
+        is_baseline = line["policy"] in BASELINES
+        figures = {key: float(line[key]) if line.get(key) else None for key in FIGURES}
+        return (line | figures) | {
+            "planned": max(seeds[line["policy"], route] for route in suite.routes),
+            "model_based": line["model_based"] == "True",
+            "is_baseline": is_baseline,
+            "knows_demand": is_baseline and not suite.protocol.gives_route,
+        }
 
-    return {label: dict(runs[label]) for label in sorted(runs, key=rank)}
-
-
-def every(by_route: dict[str, list[dict[str, str]]]) -> list[dict[str, str]]:
-    return [line for lines in by_route.values() for line in lines]
-
-
-def values(lines: Iterable[dict[str, str]], column: str) -> list[float]:
-    return [float(line[column]) for line in lines if line[column]]
+    return [record(line) for line in lines]
 
 
-def share(lines: list[dict[str, str]], column: str) -> str:
-    found = values(lines, column)
-    mean = float(np.mean(found))
-    return gap_text(mean) + (
-        f" ± {100 * np.std(found, ddof=1):.{gap_digits(mean)}f}" if len(found) > 1 else ""
+def by_policy(rows: Rows) -> list[Row]:
+    """Each policy's runs on all routes as one row: those with seeds first, and then by their mean gap."""
+    runs = [run | {"route": ""} for own in rows.values() for row in own for run in row.runs]
+    return sorted(summary.grouped(runs, [])[""], key=lambda row: (row.first("seed") is None, row.mean("gap")))
+
+
+def label(row: Row) -> str:
+    return row.label.replace(row.policy, f"`{row.policy}`", 1)
+
+
+def share(row: Row, field: str) -> str:
+    mean, spread = row.mean(field), row.spread(field)
+    return gap_text(mean) + ("" if spread is None else f" ± {100 * spread:.{gap_digits(mean)}f}")
+
+
+def by_route(rows: Rows, cell: Callable[[Row], str]) -> Table:
+    cells = {(row.policy, route): cell(row) for route, own in rows.items() for row in own}
+    return ["Policy", *(f"`{route}`" for route in rows)], (
+        [label(row), *(cells.get((row.policy, route), "") for route in rows)]
+        for row in by_policy(rows)
+        if not row.is_optimum
     )
 
 
-def by_route(suite: Suite, runs: Runs, cell: Callable[[list[dict[str, str]]], str]) -> Table:
-    return ["Policy", *(f"`{route}`" for route in suite.routes)], (
-        [label, *(cell(own[route]) if route in own else "" for route in suite.routes)]
-        for label, own in runs.items()
-        if not label.startswith("`optimal`")
-    )
+def gaps(suite: Suite, rows: Rows) -> Table:
+    return by_route(rows, lambda row: share(row, "gap"))
 
 
-def gaps(suite: Suite, runs: Runs) -> Table:
-    return by_route(suite, runs, lambda lines: share(lines, "gap"))
+def regrets(suite: Suite, rows: Rows) -> Table:
+    return by_route(rows, lambda row: share(row, "regret"))
 
 
-def regrets(suite: Suite, runs: Runs) -> Table:
-    return by_route(suite, runs, lambda lines: share(lines, "regret"))
-
-
-def above_baseline(suite: Suite, runs: Runs) -> Table:
-    def cell(lines: list[dict[str, str]]) -> str:
-        if lines[0]["policy"] == lines[0]["best_baseline"]:
+def above_baseline(suite: Suite, rows: Rows) -> Table:
+    def cell(row: Row) -> str:
+        if row.policy == row.first("best_baseline"):
             return "best"
-        above, margin = (np.mean(values(lines, f"above_baseline{end}")) for end in ("", "_margin"))
-        return f"{above:+,.3f} ± {margin:,.3f}"
+        return f"{row.mean('above_baseline'):+,.3f} ± {row.mean('above_baseline_margin'):,.3f}"
 
-    return by_route(suite, runs, cell)
-
-
-def episodes(suite: Suite, runs: Runs) -> Table:
-    shares = {label: share(every(own), "gap") for label, own in runs.items()}
-    return ["Policy", "Regret"], sorted(shares.items(), key=lambda row: float(row[1].partition("%")[0]))
+    return by_route(rows, cell)
 
 
-def overall(suite: Suite, runs: Runs) -> Table:
-    rows = []
-    for label, own in runs.items():
-        seeds = [values(own.get(route, []), "gap") for route in suite.routes]
-        if len({len(each) for each in seeds}) == 1 and not label.startswith("`optimal`"):
-            interval = bootstrap_interval(seeds) if len(seeds[0]) > 1 else ()
-            rows.append(
-                (float(interquartile_mean(np.ravel(seeds))), label, interval, np.mean(seeds), np.max(seeds))
-            )
+def episodes(suite: Suite, rows: Rows) -> Table:
+    ranked = sorted(by_policy(rows), key=lambda row: row.mean("gap"))
+    return ["Policy", "Regret"], ([label(row), share(row, "gap")] for row in ranked)
+
+
+def overall(suite: Suite, rows: Rows) -> Table:
     return ["Policy", "Interquartile mean", "95% interval", "Mean", "Worst run"], (
-        [label, gap_text(iqm), " to ".join(map(gap_text, interval)), gap_text(float(mean)), gap_text(worst)]
-        for iqm, label, interval, mean, worst in sorted(rows)
+        [label(each.row), *overall_cells(each)] for each in summary.overall(rows) if not each.row.is_optimum
     )
 
 
-def effort(suite: Suite, runs: Runs) -> Table:
+def effort(suite: Suite, rows: Rows) -> Table:
     def span(found: list[float]) -> str:
         return " to ".join(dict.fromkeys(f"{end:,.0f}" for end in (min(found), max(found))))
 
-    lines = {label: every(own) for label, own in runs.items()}
     return ["Learner", "Seeds", "Steps", "Processor seconds a run, with scoring"], (
-        [
-            label,
-            str(len(set(values(own, "seed")))),
-            span(values(own, "steps")),
-            span(values(own, "cpu_seconds")),
-        ]
-        for label, own in lines.items()
-        if own[0]["seed"] and own[0]["steps"]
+        [label(row), str(row.planned), span(row.values("steps")), span(row.values("cpu_seconds"))]
+        for row in by_policy(rows)
+        if row.first("seed") is not None and row.mean("steps") is not None
     )
 
 
-def bounds(suite: Suite, runs: Runs) -> Table:
+def bounds(suite: Suite, rows: Rows) -> Table:
     return ["Route", "Method", "Bound"], (
         [f"`{route}`", method, f"{bound:,}"] for route, (bound, method) in suite.bounds.items()
     )
@@ -171,7 +155,7 @@ def page(name: str) -> str:
     suite = SUITES[name]
 
     def table(found: Any) -> str:
-        columns, rows = TABLES[found[2]](suite, grouped(suite))
+        columns, rows = TABLES[found[2]](suite, summary.grouped(records(suite), suite.routes))
         lines = [f"| {' | '.join(cells)} |" for cells in (columns, *rows)]
         lines.insert(1, "|---|" + "--:|" * (len(columns) - 1))
         return found[1] + "\n" + "\n".join(lines) + "\n\n" + found[3]

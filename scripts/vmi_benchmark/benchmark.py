@@ -4,12 +4,12 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from vmi_benchmark.methods import Function
+from vmi_benchmark.code.functions import Function
 from vmi_benchmark.plan import plan
-from vmi_benchmark.results import Benchmark
-from vmi_benchmark.run import Result, Unfinished
+from vmi_benchmark.results import Benchmark, run_records
+from vmi_benchmark.run import Unfinished
 from vmi_benchmark.run_files import RunFolder
-from vmi_benchmark.running import Progress, carry_out, stored_results
+from vmi_benchmark.running import Progress, execute, stored_results
 from vmi_benchmark.suites import Suite, SuiteLike, open_suite
 from vmi_benchmark.summary import rows_by_route
 from vmi_benchmark.summary_files import SummaryFiles
@@ -96,7 +96,7 @@ def run_benchmark(
         steps=steps,
         seeds=chosen.seeds if seeds is None else seeds,
         exact=exact,
-        travels=workers != 0,
+        needs_pickling=workers != 0,
     )
     notes: list[str] = []
 
@@ -110,10 +110,11 @@ def run_benchmark(
         require_writable(folder.path(runs[0]))
     stored = {} if fresh or folder is None else stored_results(runs, folder, noted)
     missing = [run for run in runs if run not in stored]
-    ended = carry_out(missing, folder, workers, scheduler, progress or (lambda _: None), noted) | stored
-    results = {run: each for run in runs if isinstance(each := ended[run], Result)}
+    ended = execute(missing, folder, workers, scheduler, progress or (lambda _: None), noted) | stored
+    results = {run: each for run in runs if isinstance(each := ended[run], list)}
     unfinished = {run: each for run in runs if isinstance(each := ended[run], Unfinished)}
-    found = Benchmark(chosen, rows_by_route(chosen.routes, runs, results), unfinished, folder, cases, notes)
+    rows = rows_by_route(run_records(runs, results, folder), chosen)
+    found = Benchmark(chosen, rows, unfinished, folder, cases, notes, routes=opened)
     if summary is not None:
         found.files.extend(summary.write(found.to_dict()))
         if found.files[0].name != "results.json":

@@ -48,7 +48,7 @@ def cluster_pool(
         try:
             yield Pool(
                 submit=lambda job, number: executor.submit(_do, job, number),
-                places=lambda: max(1, sum(client.nthreads().values())),
+                slots=lambda: max(1, sum(client.nthreads().values())),
                 threads=1,
             )
         finally:

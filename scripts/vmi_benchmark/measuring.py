@@ -1,4 +1,4 @@
-"""Doing one run: make the policy, time that, and measure it under the rules of its trial."""
+"""Doing one run: make the policy, time that, and measure it under the suite's protocol."""
 
 import importlib.metadata
 import numbers
@@ -9,29 +9,18 @@ import tempfile
 import time
 import traceback
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vmi_baselines.problem import Problem
-from vmi_baselines.solver import optimum
 from vmi_benchmark.code.user_modules import importing_from
-from vmi_benchmark.entrants import is_model_based, require_same_entrant
-from vmi_benchmark.makers import Progress, maker
-from vmi_benchmark.run import Finished, Outcome, Result, Run, Unfinished
-from vmi_benchmark.trials import Trial
-from vmi_benchmark.trials.hidden import HiddenTrial
-from vmi_benchmark.trials.open_route import RouteTrial
-from vmi_benchmark.trials.scarce import OutOfSteps, ScarceTrial
+from vmi_benchmark.methods import Report, is_model_based
+from vmi_benchmark.protocols.scarce import OutOfSteps
+from vmi_benchmark.run import Finished, Result, Run, RunOutcome, Unfinished
+from vmi_benchmark.saved import is_agent
 from vmi_gym import InputError, MissingExtraError, Route, TooLargeError
 
-_TRIALS: dict[str, Callable[[Run], Trial]] = {
-    "route": RouteTrial,
-    "scarce": ScarceTrial,
-    "hidden": HiddenTrial,
-}
 # Each package whose version is recorded if the run's process has imported it, and its name as installed.
 _PACKAGES = {
     "vmi_gym": "vmi-gym",
@@ -45,23 +34,20 @@ _PACKAGES = {
 }
 
 
-def attempt(run: Run, progress: Progress) -> Outcome:
-    """Do the run, telling `progress` the fraction of its training that is done. Only Ctrl-C is raised."""
-    entrant = run.entrant
+def attempt(run: Run, report: Report) -> RunOutcome:
+    """Do the run, and `report` the fraction of its training that is done. Only Ctrl-C is raised."""
+    method = run.method
     try:
-        with (
-            warnings.catch_warnings(record=True) as caught,
-            importing_from(entrant.method.folders if entrant.method else []),
-        ):
-            require_same_entrant(entrant)
-            finished = _measure(run, progress, caught)
+        with warnings.catch_warnings(record=True) as caught, importing_from(method.folders):
+            method.require_unchanged()
+            finished = _measure(run, report, caught)
             # The run may have imported more at any time, in this process or in one that it started.
-            require_same_entrant(entrant)
+            method.require_unchanged()
             return finished
     except KeyboardInterrupt:
         raise
     except BaseException as error:
-        if isinstance(error, TooLargeError) and entrant.kind != "function":
+        if isinstance(error, TooLargeError) and not method.is_users:
             return Unfinished("skipped", str(error))
         explained = isinstance(error, InputError | MissingExtraError | OutOfSteps)
         return Unfinished(
@@ -69,37 +55,27 @@ def attempt(run: Run, progress: Progress) -> Outcome:
         )
 
 
-def _measure(run: Run, progress: Progress, caught: list[warnings.WarningMessage]) -> Finished:
-    trial = _TRIALS[run.suite.trial](run)
-    make, model_based = maker(run, trial, progress)
+def _measure(run: Run, report: Report, caught: list[warnings.WarningMessage]) -> Finished:
+    protocol = run.suite.protocol(run)
+    make, model_based = run.method.prepare(protocol, report)
     began, cpu_began = time.perf_counter(), _cpu_seconds()
     policy = make()
-    seconds = time.perf_counter() - began
-    agent = policy if _is_agent(policy) else None
-    if agent and run.entrant.kind != "function":
-        seconds = agent.seconds
-    elif (run.entrant.kind, run.entrant.name) == ("baseline", "optimal") and run.suite.trial != "hidden":
-        # An earlier run's gap may have left the solution in the cache.
-        seconds = optimum(Problem(run.route)).seconds
+    seconds = run.method.seconds_taken(policy, run.route, time.perf_counter() - began)
     steps = getattr(policy, "steps", getattr(policy, "num_timesteps", None))
-    # Where the trial counts the steps, its count stands.
-    figures = {"steps": int(steps) if isinstance(steps, numbers.Integral) else None} | trial.measure(policy)
-    result = Result(
-        **figures,
-        seconds=seconds,
-        cpu_seconds=_cpu_seconds() - cpu_began,
-        model_based=model_based or is_model_based(policy),
-        curve=_curve(policy, run.route),
-        learner=dict(agent.settings) if agent else None,
-        warnings=sorted({str(each.message) for each in caught}),
-        versions=_versions(),
-    )
-    return Finished(result, _files(agent) if agent and run.entrant.seeded else {})
-
-
-def _is_agent(policy: Any) -> bool:
-    # Importing vmi_agents to find out would need torch.
-    return isinstance(policy, getattr(sys.modules.get("vmi_agents"), "Agent", ()))
+    measured, agent = protocol.measure(policy), policy if is_agent(policy) else None
+    shared: dict[str, Any] = {
+        "steps": int(steps) if isinstance(steps, numbers.Integral) else None,
+        "seconds": seconds,
+        "cpu_seconds": _cpu_seconds() - cpu_began,
+        "model_based": model_based or is_model_based(policy),
+        "curve": _curve(policy, run.route),
+        "learner": dict(agent.settings) if agent else None,
+        "warnings": sorted({str(each.message) for each in caught}),
+        "versions": _versions(),
+    }
+    # Where the protocol counts the steps, its count stands.
+    results = [Result(**shared | figures) for figures in measured]
+    return Finished(results, _files(agent) if agent and run.method.seeded else {})
 
 
 def _cpu_seconds() -> float:
@@ -108,7 +84,7 @@ def _cpu_seconds() -> float:
 
 
 def _curve(policy: Any, route: Route) -> list[list[float]]:
-    if _is_agent(policy) and (policy.route, policy.information) != (route, "imperfect"):
+    if is_agent(policy) and (policy.route, policy.information) != (route, "imperfect"):
         warnings.warn("it was trained on another route or with other information", stacklevel=1)
         return []
     try:

@@ -1,178 +1,239 @@
-"""A user's method, in a form that another process can load: named by its file, or given as a function."""
+"""The things that a benchmark compares. Each kind of method says how it makes a policy, and how quickly."""
 
-import contextlib
-import importlib
-import inspect
-import pickle
-import sys
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, ClassVar
 
-import cloudpickle
-
-from vmi_benchmark.code.digests import PROJECT, digests, locations
-from vmi_benchmark.code.fingerprint import fingerprint
-from vmi_benchmark.code.user_modules import (
-    forget_outdated,
-    held_by,
-    importing_from,
-    keeping_imported,
-    top_name,
-    with_imports,
-)
-from vmi_gym import InputError
+from vmi_baselines import BASELINES, Policy, baseline
+from vmi_baselines.policies.registry import making_seconds
+from vmi_baselines.problem import Problem
+from vmi_baselines.solver import optimum
+from vmi_benchmark.code.digests import PROJECT, digests, require_unchanged
+from vmi_benchmark.code.functions import Function, user_function
+from vmi_benchmark.protocols.base import CORES, EvaluationProtocol
+from vmi_benchmark.references import REFERENCES
+from vmi_benchmark.saved import is_agent, load_saved, saved_digest
+from vmi_benchmark.suites import Suite
+from vmi_gym import InputError, Route, TooLargeError
 from vmi_gym.support import checks
+from vmi_gym.support.errors import located
 from vmi_gym.support.files import expanded
 
-Function = Callable[..., Any]
+# Called with the fraction of the training that is done.
+Report = Callable[[float], Any]
+# The call that makes a policy, and whether the method declares itself model-based.
+Prepared = tuple[Callable[[], Any], bool]
+
+_WARM_UP_ROUTE = Route.uniform(customers=3, truck=2, storage=1, mean=1, holding=1, shortage=4, penalty=1)
 
 
-@dataclass(frozen=True)
-class Method:
-    """A function that makes a policy, and all of the user's code that it depends on.
+class Method(ABC):
+    """A recipe for a policy, which can be sent to another process.
 
     Attributes:
-        source: `module:function`, or the function itself.
+        kind: What the class is called in a stored run.
+        is_users: Whether the user's code runs. That gets processes of its own, and is never skipped.
+        name: As the user gave it.
+        code: The digest of each package and module that a run depends on.
+        seeded: Whether it runs once for each seed, or only once.
+        content: A digest of what it consists of besides: a saved policy's files, or a function in memory.
+        steps: A learner's steps, if not its default.
         folders: Where its modules are looked for first.
-        code: The digest of each of those modules.
-        read_anew: Those of them that a run imports from their files.
-        fingerprint: A digest of the function itself, if that was given.
     """
 
-    source: str | Function
-    folders: Sequence[str]
-    code: dict[str, str]
-    read_anew: set[str]
-    fingerprint: str = ""
+    kind: ClassVar[str]
+    is_users: ClassVar[bool] = False
+    content = ""
+    folders: Sequence[str] = ()
 
-    def load(self) -> Function:
-        """The function. Call this, and the function, within `importing_from(self.folders)`."""
-        forget_outdated(self.read_anew)
-        if isinstance(self.source, _Pickled):
-            return self.source()
-        return _imported_function(self.source) if isinstance(self.source, str) else self.source
+    def __init__(self, name: str, code: dict[str, str], seeded: bool, steps: int | None = None) -> None:
+        self.name, self.code, self.seeded, self.steps = name, code, seeded, steps
 
+    @abstractmethod
+    def prepare(self, protocol: EvaluationProtocol, report: Report) -> Prepared:
+        """Get ready for the run of `protocol`. Importing and compiling happen now, and so are not timed."""
 
-@dataclass(frozen=True)
-class _Pickled:
-    """A function on its way to a worker, which can unpickle it only once the user's folders are known."""
+    @abstractmethod
+    def expected_seconds(self, route: Route, suite: Suite) -> float | None:
+        """The rough time of making the policy on one core: infinity if it is skipped, `None` if unknown."""
 
-    content: bytes
+    def seconds_taken(self, policy: Any, route: Route, timed: float) -> float:
+        """The time that making `policy` counts for, when the call took `timed`."""
+        return policy.seconds if is_agent(policy) and not self.is_users else timed
 
-    def __call__(self) -> Function:
-        return pickle.loads(self.content)
-
-
-def method_of(given: str | Function, arguments: Callable[[Function], Sequence[str]], travels: bool) -> Method:
-    """Load a method now, so that a slip shows before any run.
-
-    Args:
-        given: `module:function`, `path/to/file.py:function` or a function.
-        arguments: Tells the names of the arguments that a function will be called with.
-        travels: Whether it is to run in another process.
-
-    Returns:
-        The method, with the digests of its code as that is now.
-    """
-    if isinstance(given, str):
-        method, function = _named(given)
-    elif callable(given) and not hasattr(given, "predict"):
-        method, function = _given(given, travels), given
-    else:
-        raise InputError(f"this is {checks.shown(given)}: give a function that makes a policy, or its name")
-    _require_signature(function, arguments(function))
-    return method
+    def require_unchanged(self) -> None:
+        """Refuse to go on with other code or files than those that the run is stored under."""
+        require_unchanged(self.code)
 
 
-def _named(name: str) -> tuple[Method, Function]:
-    module, _, attribute = name.rpartition(":")
-    if not module or not attribute:
-        raise InputError(
-            "give module:function, as in my_method:make. A baseline goes after --baseline, and a saved agent "
-            "after --agent"
-        )
-    folder, file = Path.cwd(), None
-    if module.endswith(".py"):
-        file = expanded(module).resolve()
-        if not file.is_file():
-            raise InputError(f"there is no file {module}: check the path")
-        folder, module = file.parent, file.stem
-    source, top = f"{module}:{attribute}", top_name(module)
-    with importing_from([str(folder)]), keeping_imported(), contextlib.redirect_stdout(sys.stderr):
-        forget_outdated(with_imports([top]))
-        function = _imported_function(source)
-        found = getattr(sys.modules[module], "__file__", None)
-        if file is not None and (found is None or Path(found).resolve() != file):
-            raise InputError(
-                f"the module name {module} is already taken by {found or 'Python'}: rename the file"
-            )
-        # Importing may have added to the path, or have imported by a computed name.
-        own = with_imports([top, *held_by(sys.modules[module])])
-        folders = [str(folder), *_folders_of(own)]
-        return Method(source, list(dict.fromkeys(folders)), digests({top, *own} - {*PROJECT}), own), function
+class Baseline(Method):
+    kind = "baseline"
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, _without_agents(), seeded=False)
+
+    def prepare(self, protocol: EvaluationProtocol, report: Report) -> Prepared:
+        if math.isinf(making_seconds(self.name, Problem(protocol.run.route))):
+            # The refusal gives the reason.
+            with _skipping():
+                protocol.baseline(self.name)
+        baseline(self.name, _WARM_UP_ROUTE)
+        return lambda: protocol.baseline(self.name), False
+
+    def expected_seconds(self, route: Route, suite: Suite) -> float:
+        return CORES * making_seconds(self.name, Problem(route))
+
+    def seconds_taken(self, policy: Any, route: Route, timed: float) -> float:
+        # An earlier run's gap may have left the route's solution in the cache.
+        solved = self.name == "optimal" and isinstance(policy, Policy)
+        return optimum(Problem(route)).seconds if solved else timed
 
 
-def _imported_function(source: str) -> Function:
-    module, _, attribute = source.partition(":")
-    try:
-        names = vars(importlib.import_module(module))
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f"importing {module} raised {type(error).__name__}: {error}. "
-            f"Check that `import {module}` works in {sys.path[0]}"
-        ) from None
-    public = [key for key, value in names.items() if callable(value) and not key.startswith("_")]
-    if not callable(function := names.get(attribute)):
-        raise InputError(f"{module} has no function {attribute!r}. {checks.suggestion(attribute, public)}")
-    return function
+class Learner(Method):
+    """One of the learners of `vmi_agents`."""
 
+    kind = "learner"
 
-def _given(function: Function, travels: bool) -> Method:
-    found, home = fingerprint(function), getattr(function, "__module__", None) or "__main__"
-    held = {top_name(name) for name in found.modules}
-    own = with_imports({*held, *map(top_name, found.imports)})
-    modules = [sys.modules[name] for name in sorted(found.modules) if name in sys.modules]
-    # A single file travels as it is in this session, with whatever was changed in it since its import. A
-    # package is imported by the worker, since its import often does more than define things.
-    by_value = [
-        module
-        for module in modules
-        if not hasattr(module, "__path__") and (module.__name__ == home or "." not in module.__name__)
-    ]
-    source = _Pickled(_pickled(function, by_value)) if travels else function
-    installed = {top_name(home)} - {"__main__", *PROJECT, *sys.stdlib_module_names}
-    return Method(
-        source, _folders_of(own), digests(own | installed), own if travels else own - held, found.digest
-    )
+    def __init__(self, name: str, steps: int | None) -> None:
+        super().__init__(name, digests(PROJECT), seeded=True, steps=steps)
 
+    def prepare(self, protocol: EvaluationProtocol, report: Report) -> Prepared:
+        from vmi_agents import train
+        from vmi_agents.settings import require_trainable
 
-def _folders_of(modules: set[str]) -> list[str]:
-    """The folders that these are imported from. A cluster's workers have a path of their own."""
-    return list(dict.fromkeys(str(place.parent) for name in sorted(modules) for place in locations(name)))
+        route, seed = protocol.run.route, protocol.run.seed or 0
+        with _skipping():
+            require_trainable(route)
 
+        def progress(done: int, total: int) -> None:
+            report(done / total)
 
-def _pickled(function: Function, by_value: Sequence[Any]) -> bytes:
-    with contextlib.ExitStack() as undo:
-        for module in by_value:
-            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(module)
-                undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        return lambda: train(route, algo=self.name, steps=self.steps, seed=seed, progress=progress), False
+
+    def expected_seconds(self, route: Route, suite: Suite) -> float:
+        from vmi_agents.planning import plan, training_seconds
+
         try:
-            return cloudpickle.dumps(function)
-        except Exception as error:
+            return training_seconds(plan(route, self.name, self.steps, 0, "imperfect", {}))
+        except InputError:
+            return math.inf
+
+
+class Reference(Method):
+    """One of `REFERENCES`: ours, but held to the same rules as a user's."""
+
+    kind = "reference"
+
+    def prepare(self, protocol: EvaluationProtocol, report: Report) -> Prepared:
+        reference = REFERENCES[self.name]
+        function = reference.load()
+        if reference.trains:
+            function = functools.partial(function, steps=self.steps or reference.steps, progress=report)
+        return _called_by(protocol, function)
+
+    def expected_seconds(self, route: Route, suite: Suite) -> float:
+        usual = REFERENCES[self.name].steps
+        return suite.protocol.references[self.name] * (self.steps / usual if self.steps and usual else 1)
+
+
+class Saved(Method):
+    """A saved or shipped agent, or a saved solution."""
+
+    kind = "saved"
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, digests(PROJECT), seeded=False)
+        self._source = str(path) if (path := expanded(name).resolve()).exists() else name
+        self.content = saved_digest(self._source)
+
+    def prepare(self, protocol: EvaluationProtocol, report: Report) -> Prepared:
+        return lambda: load_saved(self._source), False
+
+    def expected_seconds(self, route: Route, suite: Suite) -> float:
+        return 0.0
+
+    def require_unchanged(self) -> None:
+        super().require_unchanged()
+        if saved_digest(self._source) != self.content:
             raise InputError(
-                f"it cannot be sent to a worker process ({error}): name it as 'my_method.py:make', which a "
-                "worker imports, or give workers=0"
-            ) from None
+                f"{self._source} is not what it was when the benchmark started: start it again. On a "
+                "cluster, give every worker the same files"
+            )
 
 
-def _require_signature(function: Function, arguments: Sequence[str]) -> None:
-    try:
-        inspect.signature(function).bind(*arguments)
-    except TypeError:
-        name = getattr(function, "__name__", "make").replace("<lambda>", "make")
+class UserMethod(Method):
+    """The user's function. One that `needs_pickling` is to run in another process."""
+
+    kind, is_users = "function", True
+
+    def __init__(self, name: str, given: str | Function, suite: Suite, needs_pickling: bool) -> None:
+        def arguments(function: Function) -> list[str]:
+            return suite.protocol.argument_names(is_model_based(function))
+
+        with located(f"the method {name}"):
+            self._function = found = user_function(given, arguments, needs_pickling)
+        super().__init__(name, digests(PROJECT) | found.code, seeded=True)
+        # Under one name, two functions of one file are still two methods.
+        self.content = found.source if isinstance(found.source, str) else found.fingerprint
+        self.folders = found.folders
+
+    def prepare(self, protocol: EvaluationProtocol, report: Report) -> Prepared:
+        return _called_by(protocol, self._function.load())
+
+    def expected_seconds(self, route: Route, suite: Suite) -> None:
+        return None
+
+
+def named_baseline(name: str, suite: Suite) -> Method:
+    """The baseline of this name, or the suite's reference that does not train."""
+    checks.choice("baseline", name, [*BASELINES, *_references(suite, trains=False)])
+    if name in BASELINES:
+        return Baseline(name)
+    return Reference(name, _without_agents(), seeded=suite.protocol.seed_decides_data)
+
+
+def named_learner(algo: str, steps: int | None, suite: Suite) -> Method:
+    """The learner of this name, or the suite's reference that trains."""
+    # Without torch, this import is what says so.
+    from vmi_agents import ALGORITHMS
+
+    references, gives_route = _references(suite, trains=True), suite.protocol.gives_route
+    if algo in ALGORITHMS and not gives_route:
         raise InputError(
-            f"{name} cannot take {len(arguments)} arguments: write `def {name}({', '.join(arguments)})`"
-        ) from None
+            f"algo is {algo!r}, which is built from the route, and {suite.name} gives a method only an "
+            f"environment: give {' or '.join(references)}"
+        )
+    checks.choice("algo", algo, [*ALGORITHMS, *references] if gives_route else references)
+    if algo in ALGORITHMS:
+        return Learner(algo, steps)
+    return Reference(algo, digests(PROJECT), seeded=True, steps=steps)
+
+
+def is_model_based(maker: object) -> bool:
+    """Whether a method or a policy declares that it uses more of the problem than play shows."""
+    return getattr(maker, "model_based", False) is True
+
+
+def _references(suite: Suite, trains: bool) -> list[str]:
+    return [name for name in suite.protocol.references if REFERENCES[name].trains == trains]
+
+
+def _without_agents() -> dict[str, str]:
+    return digests({*PROJECT} - {"vmi_agents"})
+
+
+def _called_by(protocol: EvaluationProtocol, function: Function) -> Prepared:
+    model_based = is_model_based(function)
+    return functools.partial(function, *protocol.arguments(model_based)), model_based
+
+
+@contextmanager
+def _skipping() -> Iterator[None]:
+    """One of our own policies that refuses a route is skipped there, as if the route were too large."""
+    try:
+        yield
+    except InputError as error:
+        raise TooLargeError(error) from None

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from vmi_benchmark.measuring import attempt
-from vmi_benchmark.run import Outcome, Run, Unfinished
+from vmi_benchmark.run import Run, RunOutcome, Unfinished
 from vmi_benchmark.workers import Job, WorkerDied, Workers
 from vmi_gym.support.cores import available_cores
 from vmi_gym.support.memory import available_memory
@@ -24,7 +24,7 @@ from vmi_gym.support.memory import available_memory
 Watcher = Callable[[Run, float], None]
 # Called, from any thread, with the number of a run and the fraction of it that is done.
 Reporter = Callable[[tuple[int, float]], Any]
-Outcomes = Generator[tuple[Run, Outcome], None, None]
+Outcomes = Generator[tuple[Run, RunOutcome], None, None]
 
 # A process with torch and Numba loaded, and a generous share for each state of an exact score.
 _PROCESS_BYTES, _STATE_BYTES = 700 * 2**20, 8
@@ -37,12 +37,12 @@ class Pool:
 
     Attributes:
         submit: Starts a job under a number, and returns the future of its pickled outcome.
-        places: How many jobs can run at once just now.
+        slots: How many jobs can run at once just now.
         threads: The cores for each job's solver.
     """
 
     submit: Callable[[Job, int], "Future[bytes]"]
-    places: Callable[[], int]
+    slots: Callable[[], int]
     threads: int
 
 
@@ -73,7 +73,7 @@ def local_pool(count: int, benchmark: str, report: Reporter) -> Iterator[Pool]:
 def in_pool(runs: Sequence[Run], opened: PoolOpener, watch: Watcher) -> Outcomes:
     """Each run with its outcome, in the order in which they end.
 
-    A run is handed over only when there is a place for it, and let go when it ends. Dask blames a worker's
+    A run is handed over only when a slot is free, and let go when it ends. Dask blames a worker's
     death on every task that waits for that worker, and computes again whatever results are still held.
     """
     benchmark, waiting = uuid.uuid4().hex, deque(range(len(runs)))
@@ -81,7 +81,7 @@ def in_pool(runs: Sequence[Run], opened: PoolOpener, watch: Watcher) -> Outcomes
     under_way: dict[Future[bytes], int] = {}
     with opened(benchmark, reports.put) as pool:
         while waiting or under_way:
-            while waiting and len(under_way) < pool.places():
+            while waiting and len(under_way) < pool.slots():
                 number = waiting.popleft()
                 under_way[pool.submit(_job(runs[number], benchmark, pool.threads), number)] = number
                 watch(runs[number], 0.0)
@@ -96,11 +96,11 @@ def _job(run: Run, benchmark: str, threads: int) -> Job:
     # One thread for torch makes a result the same for any number of workers.
     wanted = {"OMP_NUM_THREADS": "1", "NUMBA_NUM_THREADS": str(threads)}
     variables = {name: os.environ.get(name, value) for name, value in wanted.items()}
-    owner = run.entrant.name if run.entrant.kind == "function" else ""
+    owner = run.method.name if run.method.is_users else ""
     return Job(benchmark, owner, pickle.dumps((run, str(Path.cwd()))), variables)
 
 
-def _outcome(future: "Future[bytes]") -> Outcome:
+def _outcome(future: "Future[bytes]") -> RunOutcome:
     try:
         return pickle.loads(future.result())
     except WorkerDied as error:

@@ -1,19 +1,25 @@
 """What a benchmark returns."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from vmi_benchmark.run import Run, Unfinished
+from vmi_benchmark.methods import Baseline
+from vmi_benchmark.run import Result, Run, Unfinished
 from vmi_benchmark.run_files import RunFolder
 from vmi_benchmark.suites import SUITES, Suite
-from vmi_benchmark.summary import Row, best_baseline, overall
+from vmi_benchmark.summary import Record, Row, best_baseline, comparable, overall
+from vmi_gym import Route
 from vmi_gym.support.exports import plain
 
 FORMAT = 1
 
-Record = dict[str, Any]
+# Those of a record's fields that `Benchmark.runs` has, in the order of its columns.
+_RUN_KEYS = (
+    *("route", "policy", "seed", "gap_is_upper_limit", "model_based", "cost", "gap", "steps", "seconds"),
+    *("cpu_seconds", "curve", "file", "agent", "method", "regret"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +34,7 @@ class Benchmark:
         cases: The size of the cases that the routes were counted in, if they were.
         notes: Sentences on what was used from before, what was done again and why, and what failed.
         files: The paths of the JSON file and the two CSV files that were written, if any.
+        routes: Each route that was run, by name.
     """
 
     suite: Suite
@@ -37,6 +44,7 @@ class Benchmark:
     cases: int | None
     notes: list[str]
     files: list[Path] = field(default_factory=list)
+    routes: Mapping[str, Route] = field(default_factory=dict)
 
     @property
     def rows(self) -> list[Record]:
@@ -47,14 +55,21 @@ class Benchmark:
     def runs(self) -> list[Record]:
         """A row for each run that finished."""
         return [
-            plain(run) for rows in self.by_route.values() for row in rows for run in self._runs(row, rows)
+            plain({key: run[key] for key in _RUN_KEYS} | _above_baseline(Row([run]), rows))
+            for rows in self.by_route.values()
+            for row in rows
+            for run in row.runs
         ]
 
     @property
     def overall(self) -> list[Record]:
         """A row for each policy that finished every run on every route, if there are several routes."""
-        keys = ("policy", "model_based", "iqm", "interval", "mean", "worst", "regret")
-        return [{key: plain(getattr(each, key)) for key in keys} for each in overall(self.by_route)]
+        names, figures = ("policy", "model_based"), ("iqm", "interval", "mean", "worst", "regret")
+        return [
+            {key: getattr(each.row, key) for key in names}
+            | {key: plain(getattr(each, key)) for key in figures}
+            for each in overall(comparable(self.by_route, self.suite))
+        ]
 
     @property
     def skipped(self) -> list[Record]:
@@ -90,35 +105,28 @@ class Benchmark:
         found = self.unfinished.items()
         return [_names(run) | {"reason": why.reason} for run, why in found if why.status == status]
 
-    def _runs(self, row: Row, rows: Sequence[Row]) -> list[Record]:
-        keys = (
-            "gap_is_upper_limit",
-            "model_based",
-            "cost",
-            "gap",
-            "steps",
-            "seconds",
-            "cpu_seconds",
-            "curve",
-        )
-        return [
-            _names(run)
-            | {key: getattr(result, key) for key in keys}
-            | self._stored(run)
-            | {"method": result.method, "regret": result.regret}
-            | _above_baseline(Row([run], [result], planned=1), rows)
-            for run, result in zip(row.runs, row.results, strict=True)
-        ]
 
-    def _stored(self, run: Run) -> Record:
-        if self.folder is None:
-            return {"file": None, "agent": None}
-        agent = self.folder.agent_folder(run)
-        return {"file": self.folder.path(run), "agent": agent if agent.is_dir() else None}
+def run_records(
+    runs: Sequence[Run], results: Mapping[Run, list[Result]], folder: RunFolder | None
+) -> Iterator[Record]:
+    """A flat record of each result: whose it is, its figures, and where it is stored."""
+    planned = Counter((run.route_name, run.method) for run in runs)
+    for run in runs:
+        is_baseline = isinstance(run.method, Baseline)
+        about = {
+            "planned": planned[run.route_name, run.method],
+            "is_baseline": is_baseline,
+            "knows_demand": is_baseline and not run.suite.protocol.gives_route,
+            "exact_asked": run.exact,
+            "file": folder and folder.path(run),
+            "agent": folder.agent_folder(run) if folder and folder.agent_folder(run).is_dir() else None,
+        }
+        for result in results.get(run, ()):
+            yield _names(run) | {"route": result.test_set or run.route_name} | about | vars(result)
 
 
 def _names(run: Run) -> Record:
-    return {"route": run.route_name, "policy": run.entrant.name, "seed": run.seed}
+    return {"route": run.route_name, "policy": run.method.name, "seed": run.seed}
 
 
 def _row(row: Row, rows: Sequence[Row]) -> Record:
@@ -127,7 +135,7 @@ def _row(row: Row, rows: Sequence[Row]) -> Record:
         "route": row.route,
         "policy": row.policy,
         "model_based": row.model_based,
-        "seeds": len(row.runs) if row.runs[0].entrant.seeded else None,
+        "seeds": None if row.first("seed") is None else len(row.runs),
         "cost": row.mean("cost"),
         "gap": row.mean("gap"),
         "gap_sd": row.spread("gap"),
@@ -140,7 +148,7 @@ def _row(row: Row, rows: Sequence[Row]) -> Record:
         "above_best_interval": difference and difference.interval,
         **{key: row.mean(key) for key in ("clipped", "steps", "seconds", "cpu_seconds")},
         "method": row.method,
-        "bound_method": row.results[0].bound_method,
+        "bound_method": row.first("bound_method"),
         "regret": row.mean("regret"),
         "regret_sd": row.spread("regret"),
         "regret_interval": row.mean("regret_interval"),

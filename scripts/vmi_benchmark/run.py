@@ -2,45 +2,57 @@
 
 import functools
 import importlib.metadata
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from vmi_benchmark.entrants import Entrant
+from vmi_benchmark.methods import Method
 from vmi_benchmark.suites import Suite
 from vmi_gym import Route
+
+# The seconds of loading, checking and storing, which even a run that is skipped takes.
+_ANY_RUN = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One entrant on one route, with one seed or, if it is not `seeded`, with none."""
+    """One method on one route, with one seed or, if it is not `seeded`, with none."""
 
     suite: Suite
     route_name: str
     route: Route
-    entrant: Entrant
+    method: Method
     seed: int | None
     exact: bool
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
         """All that decides the result. A stored run stands in for this one only if these are the same."""
-        entrant, suite = self.entrant, self.suite
+        method, suite = self.method, self.suite
         return {
-            "policy": entrant.name,
-            "kind": entrant.kind,
+            "policy": method.name,
+            "kind": method.kind,
             "seed": self.seed,
-            "steps": entrant.steps,
+            "steps": method.steps,
             "exact": self.exact,
-            # A suite that is only a list of routes shares its runs with any other list.
-            "rules": str(suite) if suite.trial != "route" or suite.bounds else None,
-            "code": {"modules": entrant.code, "content": entrant.content},
+            "rules": None if suite.protocol.shares_runs else str(suite),
+            "code": {"modules": method.code, "content": method.content},
             "version": _version(),
             "route": self.route.to_dict(),
         }
 
+    def expected_seconds(self) -> float | None:
+        """The rough time on one core, from the route and never from a clock. A user's method has none."""
+        making = self.method.expected_seconds(self.route, self.suite)
+        if making is None:
+            return None
+        if math.isinf(making):
+            return _ANY_RUN
+        return _ANY_RUN + making + self.suite.protocol.measuring_seconds(self.route, self.exact)
+
     def __str__(self) -> str:
         seed = "" if self.seed is None else f", seed {self.seed}"
-        return f"{self.entrant.name} on {self.route_name}{seed}"
+        return f"{self.method.name} on {self.route_name}{seed}"
 
 
 @functools.cache
@@ -53,6 +65,7 @@ class Result:
     """What a finished run measured, in JSON's own types. The first fields are those of `Score`.
 
     Attributes:
+        test_set: The set of routes that it is of, if the run's policy is tested on several.
         regret: In `scarce` and `hidden`, the mean regret of a cycle ÷ the optimal cost.
         regret_interval: In `hidden`, a 95% interval for that mean over episodes.
         seconds: The wall-clock time of solving, building or training the policy.
@@ -87,13 +100,14 @@ class Result:
     versions: dict[str, str]
     regret: float | None = None
     regret_interval: list[float] | None = None
+    test_set: str | None = None
 
 
 @dataclass(frozen=True)
 class Finished:
     """`agent_files` holds a newly trained agent, as the name and the content of each file."""
 
-    result: Result
+    results: list[Result]
     agent_files: dict[str, bytes] = field(default_factory=dict)
 
 
@@ -106,4 +120,4 @@ class Unfinished:
     traceback: str = ""
 
 
-Outcome = Finished | Unfinished
+RunOutcome = Finished | Unfinished

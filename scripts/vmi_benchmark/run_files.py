@@ -18,7 +18,7 @@ from vmi_gym.support.errors import located
 from vmi_gym.support.exports import json_text, write_json
 from vmi_gym.support.files import read_text, replacing, write_text
 
-FORMAT = 2
+FORMAT = 3
 
 _MOST_BYTES = 256 * 2**20
 
@@ -33,25 +33,28 @@ def _digest(content: Any) -> str:
 
 
 def _label(run: Run) -> str:
-    return f"{slug(run.route_name)}.{slug(run.entrant.name)}" + (
+    return f"{slug(run.route_name)}.{slug(run.method.name)}" + (
         "" if run.seed is None else f".seed{run.seed}"
     )
 
 
-def read_run_file(path: Path) -> tuple[dict[str, Any], Result]:
-    """The settings and the result."""
+def read_run_file(path: Path) -> tuple[dict[str, Any], list[Result]]:
+    """The settings and the results."""
     with located(path):
         try:
             stored = json.loads(read_text(path, _MOST_BYTES))
         except (json.JSONDecodeError, RecursionError):
             raise InputError("this is not JSON, or it is cut short") from None
-        if isinstance(stored, dict):
-            checks.format_version(stored.get("format"), FORMAT)
-        checks.keys(stored, ("format", "settings", "result", "checksum"))
-        if stored["checksum"] != _digest([stored["settings"], stored["result"]]):
+        version = checks.format_version(stored.get("format"), FORMAT) if isinstance(stored, dict) else FORMAT
+        # Before format 3, a run had one result.
+        key = "results" if version >= 3 else "result"
+        checks.keys(stored, ("format", "settings", key, "checksum"))
+        if stored["checksum"] != _digest([stored["settings"], stored[key]]):
             raise InputError("its content does not match its checksum, so it was edited or damaged")
-        result = stored["result"]
-        return stored["settings"], Result(**(_from_format_1(result) if stored["format"] == 1 else result))
+        results = stored[key] if version >= 3 else [stored[key]]
+        return stored["settings"], [
+            Result(**(_from_format_1(each) if version == 1 else each)) for each in results
+        ]
 
 
 def _from_format_1(result: dict[str, Any]) -> dict[str, Any]:
@@ -79,14 +82,14 @@ class RunFolder:
     def failure_path(self, run: Run) -> Path:
         return self._folder / "failures" / f"{self.path(run).stem}.txt"
 
-    def read(self, run: Run) -> Result | None:
-        """The result of this very run, or `None`. A file that cannot be trusted raises `InputError`."""
+    def read(self, run: Run) -> list[Result] | None:
+        """The results of this very run, or `None`. A file that cannot be trusted raises `InputError`."""
         if not self.path(run).exists():
             return None
-        settings, result = read_run_file(self.path(run))
+        settings, results = read_run_file(self.path(run))
         if settings != run.settings:
             raise InputError(f"{self.path(run)}: it holds another run than its name says")
-        return result
+        return results
 
     def changed_settings(self, run: Run) -> set[str]:
         """The names of the settings in which this run differs from the nearest earlier one of its kind."""
@@ -99,20 +102,20 @@ class RunFolder:
             differences.append({key for key, value in run.settings.items() if settings.get(key) != value})
         return min(differences, key=len, default=set())
 
-    def write(self, run: Run, finished: Finished) -> Result:
-        """Store the run, and return its result as a later read gives it."""
+    def write(self, run: Run, finished: Finished) -> list[Result]:
+        """Store the run, and return its results as a later read gives them."""
         for name, content in finished.agent_files.items():
             with replacing(self.agent_folder(run) / name) as scratch:
                 scratch.write_bytes(content)
-        result = json.loads(json_text(dataclasses.asdict(finished.result)))
-        checksum = _digest([run.settings, result])
+        results = [json.loads(json_text(dataclasses.asdict(result))) for result in finished.results]
+        checksum = _digest([run.settings, results])
         # This file is what marks the run as done, so it comes last.
         write_json(
             self.path(run),
-            {"format": FORMAT, "settings": run.settings, "result": result, "checksum": checksum},
+            {"format": FORMAT, "settings": run.settings, "results": results, "checksum": checksum},
         )
         self.failure_path(run).unlink(missing_ok=True)
-        return Result(**result)
+        return [Result(**result) for result in results]
 
     def write_failure(self, run: Run, failure: Unfinished) -> Path:
         text = f"{run}: {failure.reason}\n\n{failure.traceback}"

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from vmi_benchmark.cluster import cluster_pool
-from vmi_benchmark.durations import run_seconds
 from vmi_benchmark.pools import fitting_workers, in_pool, in_this_process, local_pool
 from vmi_benchmark.run import Finished, Result, Run, Unfinished
 from vmi_benchmark.run_files import RunFolder
@@ -40,17 +39,17 @@ class Progress:
     untimed: int
 
 
-def stored_results(runs: Sequence[Run], folder: RunFolder, note: Note) -> dict[Run, Result]:
+def stored_results(runs: Sequence[Run], folder: RunFolder, note: Note) -> dict[Run, list[Result]]:
     """The runs that are done already. Tells `note` why any earlier run cannot be used."""
     stored, outdated = {}, []
     for run in runs:
         try:
-            result = folder.read(run)
+            results = folder.read(run)
         except InputError as error:
             note(f"Warning: {error}. The run is done again.")
             continue
-        if result is not None:
-            stored[run] = result
+        if results is not None:
+            stored[run] = results
         elif changed := folder.changed_settings(run):
             outdated.append(changed)
     if stored:
@@ -61,16 +60,16 @@ def stored_results(runs: Sequence[Run], folder: RunFolder, note: Note) -> dict[R
     return stored
 
 
-def carry_out(
+def execute(
     runs: Sequence[Run],
     folder: RunFolder | None,
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[Progress], Any],
     note: Note,
-) -> dict[Run, Result | Unfinished]:
+) -> dict[Run, list[Result] | Unfinished]:
     """Do these runs, and store each in `folder` as it ends."""
-    ended: dict[Run, Result | Unfinished] = {}
+    ended: dict[Run, list[Result] | Unfinished] = {}
     if not runs:
         return ended
     count = min(fitting_workers(runs) if workers is None else workers, len(runs))
@@ -85,7 +84,7 @@ def carry_out(
     with contextlib.closing(outcomes):
         for run, outcome in outcomes:
             if isinstance(outcome, Finished):
-                ended[run] = outcome.result if folder is None else folder.write(run, outcome)
+                ended[run] = outcome.results if folder is None else folder.write(run, outcome)
             else:
                 ended[run] = outcome
                 if outcome.status == "failed":
@@ -99,7 +98,7 @@ class _Tally:
     """Keeps count of the work that is done, and tells of each change."""
 
     def __init__(self, runs: Sequence[Run], at_once: int, progress: Callable[[Progress], Any]) -> None:
-        estimates = {run: run_seconds(run) for run in runs}
+        estimates = {run: run.expected_seconds() for run in runs}
         timed = [seconds for seconds in estimates.values() if seconds is not None]
         self._seconds, self._untimed = max([sum(timed) / at_once, *timed]), len(runs) - len(timed)
         self._weights = {run: _UNKNOWN_SECONDS if each is None else each for run, each in estimates.items()}

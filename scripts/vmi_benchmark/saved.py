@@ -1,5 +1,6 @@
 """Policies that were saved: an agent's folder, a shipped agent's name, or a solution's file."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,11 @@ from vmi_baselines.policy.fit import refuse_foreign_model
 from vmi_benchmark.code.digests import digest_of_files
 from vmi_gym import Route
 from vmi_gym.support.files import expanded
+
+
+def is_agent(policy: Any) -> bool:
+    # Importing vmi_agents to find out would need torch.
+    return isinstance(policy, getattr(sys.modules.get("vmi_agents"), "Agent", ()))
 
 
 def _is_solution(path: Path) -> bool:

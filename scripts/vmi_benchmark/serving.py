@@ -11,7 +11,7 @@ from typing import Any
 import psutil
 
 from vmi_benchmark.measuring import attempt
-from vmi_benchmark.run import Outcome, Unfinished
+from vmi_benchmark.run import RunOutcome, Unfinished
 from vmi_benchmark.workers import kill_children
 
 
@@ -37,7 +37,7 @@ def serve(reading: int, writing: int, parent: int) -> None:
             reply((pickle.dumps(outcome), not failed))
 
 
-def _outcome(job: bytes, progress: Any) -> Outcome:
+def _outcome(job: bytes, progress: Any) -> RunOutcome:
     try:
         run, folder = pickle.loads(job)
     except Exception as error:

@@ -4,10 +4,9 @@ import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
+from vmi_benchmark.protocols import PROTOCOLS, EvaluationProtocol, FixedBounds
 from vmi_gym import InputError, Route, built_in_routes
-from vmi_gym.hidden import CUSTOMERS, hidden_route
 from vmi_gym.route import RouteLike
 from vmi_gym.support import checks
 from vmi_gym.support.errors import located
@@ -25,7 +24,8 @@ class Suite:
         learners: Each learner, and the routes that it trains on.
         baselines: The policies that need no training, or `None` for all that apply to each route.
         seeds: How many seeds each learner and each method runs with.
-        trial: What a method is given, and how its policy is measured: "route", "scarce" or "hidden".
+        trial: The name of its evaluation protocol, which says what a method is given and how its policy is
+            measured: "route", "scarce" or "hidden".
         bounds: For each route that cannot be solved, the lower bound that gaps are to, and its method.
     """
 
@@ -35,8 +35,13 @@ class Suite:
     learners: Mapping[str, tuple[str, ...]]
     baselines: tuple[str, ...] | None
     seeds: int
-    trial: Literal["route", "scarce", "hidden"] = "route"
+    trial: str = "route"
     bounds: Mapping[str, tuple[float, str]] = field(default_factory=dict)
+
+    @property
+    def protocol(self) -> type[EvaluationProtocol]:
+        """The class that holds the suite's rules. Its interface is the package's own, and may change."""
+        return FixedBounds if self.bounds else PROTOCOLS[self.trial]
 
     def __str__(self) -> str:
         return self.name if self.version is None else f"{self.name}, version {self.version}"
@@ -153,7 +158,7 @@ def _with_suites_listed(sources: Mapping[str, RouteLike]) -> dict[str, RouteLike
     for name, source in sources.items():
         if not isinstance(source, str) or name not in SUITES or name in built_in_routes():
             listed[name] = source
-        elif SUITES[name].trial == "route":
+        elif SUITES[name].protocol.gives_route:
             listed |= {route: route for route in SUITES[name].routes}
         else:
             raise InputError(
@@ -172,9 +177,8 @@ def _part(suite: Suite, only: Sequence[str]) -> Suite:
 
 
 def _route(name: str, source: RouteLike, suite: Suite, cases: int | None) -> Route:
-    if suite.trial == "hidden":
-        # Each episode has a route of its own. This one has their capacities and costs.
-        return hidden_route([2.0] * CUSTOMERS)
+    if (own := suite.protocol.own_route(name)) is not None:
+        return own
     known = [*SUITES, *built_in_routes()]
     if isinstance(source, str) and source not in known and not os.path.lexists(expanded(source)):
         raise InputError(

@@ -1,38 +1,49 @@
-"""From runs to rows: one for each route and policy, and one for each policy over all routes."""
+"""From records to rows: one for each route and policy, and one for each policy over all routes.
+
+A record is a flat dictionary of one run's figures on one route. The command's tables, the files and the
+manual's results pages are all made from these rows. The means over routes follow Agarwal and others
+(NeurIPS 2021).
+"""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from vmi_baselines import Difference
 from vmi_baselines.simulation.estimate import mean_interval
-from vmi_benchmark.aggregates import bootstrap_interval, interquartile_mean
-from vmi_benchmark.run import Result, Run
+from vmi_benchmark.suites import Suite
+
+Record = dict[str, Any]
+
+_RESAMPLES = 10_000
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
     """One policy on one route. Its figures are means over the seeds that finished, of those `planned`."""
 
-    runs: Sequence[Run]
-    results: Sequence[Result]
-    planned: int
+    runs: Sequence[Record]
 
     @property
     def route(self) -> str:
-        return self.runs[0].route_name
+        return self.first("route")
 
     @property
     def policy(self) -> str:
-        return self.runs[0].entrant.name
+        return self.first("policy")
+
+    @property
+    def planned(self) -> int:
+        return self.first("planned")
 
     @property
     def method(self) -> str:
         """How the cost was found: "exact" only if it was for every seed."""
-        return next((result.method for result in self.results if result.method != "exact"), "exact")
+        return next((each for each in self.values("method") if each != "exact"), "exact")
 
     @property
     def exact(self) -> bool:
@@ -40,20 +51,24 @@ class Row:
 
     @property
     def gap_is_upper_limit(self) -> bool:
-        return any(result.gap_is_upper_limit for result in self.results)
+        return any(self.values("gap_is_upper_limit"))
 
     @property
     def is_baseline(self) -> bool:
-        return self.runs[0].entrant.kind == "baseline"
+        return self.first("is_baseline")
+
+    @property
+    def is_optimum(self) -> bool:
+        return self.is_baseline and self.policy == "optimal"
 
     @property
     def knows_demand(self) -> bool:
         """Whether it was given the demand in a suite that keeps it from methods. It is there for scale."""
-        return self.is_baseline and self.runs[0].suite.trial != "route"
+        return self.first("knows_demand")
 
     @property
     def model_based(self) -> bool:
-        return any(result.model_based for result in self.results)
+        return any(self.values("model_based"))
 
     @property
     def label(self) -> str:
@@ -62,17 +77,24 @@ class Row:
     @property
     def gaps(self) -> list[float]:
         """Empty where the optimum is 0."""
-        return [result.gap for result in self.results if result.gap is not None]
+        return [gap for gap in self.values("gap") if gap is not None]
+
+    def first(self, field: str) -> Any:
+        """A field that is the same for every seed."""
+        return self.runs[0][field]
+
+    def values(self, field: str) -> list[Any]:
+        return [run[field] for run in self.runs]
 
     def mean(self, field: str) -> Any:
-        values = [getattr(result, field) for result in self.results]
+        values = self.values(field)
         # Seeds whose policies were scored in different ways may have different numbers of runs.
         alike = None not in values and len({np.shape(value) for value in values}) == 1
         return np.mean(values, axis=0) if alike else None
 
     def spread(self, field: str) -> float | None:
         """The sample standard deviation over seeds."""
-        values = [getattr(result, field) for result in self.results]
+        values = self.values(field)
         return float(np.std(values, ddof=1)) if len(values) > 1 and None not in values else None
 
     def difference(self, other: "Row") -> Difference | None:
@@ -83,14 +105,19 @@ class Row:
         return Difference(float(self.mean("cost") - other.mean("cost")), mean_interval(own - others))
 
 
+Rows = Mapping[str, Sequence[Row]]
+
+
 @dataclass(frozen=True)
 class Overall:
-    """One policy's gaps over all routes and seeds. `interval` is `None` without several seeds to redraw."""
+    """One policy's gaps over all routes and seeds.
 
-    policy: str
-    label: str
-    model_based: bool
-    is_baseline: bool
+    Attributes:
+        row: Its row on the first route, which has its names.
+        interval: For the interquartile mean `iqm`, or `None` without several seeds to redraw.
+    """
+
+    row: Row
     iqm: float
     interval: tuple[float, float] | None
     mean: float
@@ -98,24 +125,22 @@ class Overall:
     regret: float | None
 
 
-def rows_by_route(
-    routes: Sequence[str], runs: Sequence[Run], results: Mapping[Run, Result]
-) -> dict[str, list[Row]]:
-    """Each route's rows, the cheapest first. A route on which nothing finished is left out."""
-    groups: dict[tuple[str, str], list[Run]] = defaultdict(list)
-    for run in runs:
-        groups[run.route_name, run.entrant.name].append(run)
-    rows: dict[str, list[Row]] = {route: [] for route in routes}
-    for (route, _), planned in groups.items():
-        if finished := [run for run in planned if run in results]:
-            rows[route].append(Row(finished, [results[run] for run in finished], len(planned)))
-    return {route: sorted(found, key=_rank) for route, found in rows.items() if found}
+def grouped(records: Iterable[Record], routes: Sequence[str]) -> dict[str, list[Row]]:
+    """Each route's rows, with `routes` first and in their order. A route with no record is left out."""
+    groups: dict[str, dict[str, list[Record]]] = {route: {} for route in routes}
+    for record in records:
+        groups.setdefault(record["route"], {}).setdefault(record["policy"], []).append(record)
+    return {route: [Row(runs) for runs in own.values()] for route, own in groups.items() if own}
 
 
-def _rank(row: Row) -> tuple[bool, float]:
-    # Another policy can tie with the optimum to within rounding.
-    first = row.exact and row.is_baseline and row.policy == "optimal"
-    return not first, row.mean("regret" if row.runs[0].suite.trial == "hidden" else "cost")
+def rows_by_route(records: Iterable[Record], suite: Suite) -> dict[str, list[Row]]:
+    """Each route's rows, the best first."""
+
+    def rank(row: Row) -> tuple[bool, float]:
+        # Another policy can tie with the optimum to within rounding.
+        return not (row.exact and row.is_optimum), row.mean(suite.protocol.ranked_by)
+
+    return {route: sorted(rows, key=rank) for route, rows in grouped(records, suite.routes).items()}
 
 
 def best_baseline(rows: Sequence[Row]) -> Row | None:
@@ -123,33 +148,59 @@ def best_baseline(rows: Sequence[Row]) -> Row | None:
     return next((row for row in rows if row.is_baseline), None)
 
 
-def comparable_routes(rows: Mapping[str, Sequence[Row]]) -> list[str]:
+def comparable(rows: Rows, suite: Suite) -> Rows:
     """The routes whose gaps belong in a mean: true gaps, or gaps to a bound that is fixed with the suite."""
-    return [
-        route
-        for route, found in rows.items()
-        if found[0].gaps
-        and (found[0].runs[0].suite.bounds or not any(row.gap_is_upper_limit for row in found))
-    ]
+    limits_too = suite.protocol.averages_upper_limits
+    return {
+        route: own
+        for route, own in rows.items()
+        if own[0].gaps and (limits_too or not any(row.gap_is_upper_limit for row in own))
+    }
 
 
-def overall(rows: Mapping[str, Sequence[Row]]) -> list[Overall]:
-    """For each policy that finished every seed on every comparable route, the best first.
+def overall(rows: Rows) -> list[Overall]:
+    """For each policy that finished every seed on every one of several routes, the best first.
 
     The others are left out, since a policy would gain by failing where it does badly.
     """
-    routes = comparable_routes(rows)
     complete: dict[str, list[Row]] = defaultdict(list)
-    for row in (row for route in routes for row in rows[route] if len(row.gaps) == row.planned):
+    for row in (row for own in rows.values() for row in own if len(row.gaps) == row.planned):
         complete[row.policy].append(row)
-    found = []
-    for own in complete.values():
-        if len(own) == len(routes) > 1:
-            gaps, first = np.array([row.gaps for row in own]), own[0]
-            interval = bootstrap_interval(gaps.tolist()) if first.planned > 1 else None
-            names = first.policy, first.label, first.model_based, first.is_baseline
-            iqm = float(interquartile_mean(gaps.ravel()))
-            regrets = [row.mean("regret") for row in own]
-            regret = None if None in regrets else float(np.mean(regrets))
-            found.append(Overall(*names, iqm, interval, float(gaps.mean()), float(gaps.max()), regret))
+    found = [_overall(own) for own in complete.values() if len(own) == len(rows) > 1]
     return sorted(found, key=lambda each: (each.iqm, each.mean))
+
+
+def _overall(rows: Sequence[Row]) -> Overall:
+    gaps, regrets = np.array([row.gaps for row in rows]), [row.mean("regret") for row in rows]
+    return Overall(
+        rows[0],
+        iqm=float(interquartile_mean(gaps.ravel())),
+        interval=bootstrap_interval(gaps.tolist()) if rows[0].planned > 1 else None,
+        mean=float(gaps.mean()),
+        worst=float(gaps.max()),
+        regret=None if None in regrets else float(np.mean(regrets)),
+    )
+
+
+def interquartile_mean(values: ArrayLike) -> NDArray[np.float64]:
+    """The mean of the middle half along the last axis.
+
+    A value that straddles a quartile counts in part, where `scipy.stats.trim_mean` rounds the cut to whole
+    values. So repeating every value changes nothing, and a rule that runs once on each route is measured as
+    an agent with five seeds is.
+    """
+    ordered = np.sort(values, axis=-1)
+    edges = np.linspace(0, 1, ordered.shape[-1] + 1)
+    return ordered @ (2 * np.diff(np.clip(edges, 0.25, 0.75)))
+
+
+def bootstrap_interval(by_route: Sequence[Sequence[float]]) -> tuple[float, float]:
+    """A 95% percentile interval for the interquartile mean. Seeds are redrawn within each route.
+
+    Redrawing n of n seeds understates the variance by the factor (n − 1) / n, which matters with five. So
+    n − 1 are drawn.
+    """
+    generator = np.random.default_rng(0)
+    redrawn = np.hstack([generator.choice(seeds, (_RESAMPLES, len(seeds) - 1)) for seeds in by_route])
+    low, high = np.quantile(interquartile_mean(redrawn), [0.025, 0.975])
+    return float(low), float(high)

@@ -4,8 +4,8 @@ import pytest
 
 from vmi_baselines import baseline, score
 from vmi_benchmark import run_benchmark
+from vmi_benchmark.protocols import hidden
 from vmi_benchmark.references.estimates import CensoredEstimate, SalesEstimate
-from vmi_benchmark.trials import hidden
 from vmi_gym import NegativeBinomial
 from vmi_gym.hidden import TEST_MEANS, hidden_route
 

@@ -10,15 +10,15 @@ from vmi_gym import InputError
 SAMPLES = Path(__file__).parents[1] / "samples"
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_run_still_opens(version):
     sample, resaved = SAMPLES / f"run-format-{version}.json", Path("run.json")
-    settings, result = read_run_file(sample)
+    settings, (result,) = read_run_file(sample)
     assert (settings["policy"], result.method, result.gap_is_upper_limit) == ("base-stock", "exact", False)
     assert result.cost == pytest.approx(score("base-stock", "mixed").cost)
     resaved.write_text(sample.read_text(), encoding="utf-16", newline="\r\n")
-    assert read_run_file(resaved) == (settings, result)
-    resaved.write_text(sample.read_text().replace(f'"format": {version}', '"format": 3', 1))
+    assert read_run_file(resaved) == (settings, [result])
+    resaved.write_text(sample.read_text().replace(f'"format": {version}', '"format": 4', 1))
     with pytest.raises(InputError, match="upgrade vmi-gym"):
         read_run_file(resaved)
 

@@ -1,11 +1,14 @@
 import hashlib
 import json
+from pathlib import Path
 
 import pytest
 
-from vmi_baselines import price_bound, score
+from vmi_baselines import baseline, price_bound, score
 from vmi_baselines.bounds import pooled_bound
-from vmi_benchmark import SUITES
+from vmi_benchmark import SUITES, Suite, run_benchmark
+from vmi_benchmark.protocols import PROTOCOLS
+from vmi_benchmark.protocols.open_route import OpenRoute, scored
 from vmi_benchmark.suites import open_suite
 from vmi_gym import Route
 from vmi_gym.hidden import TEST_MEANS
@@ -52,3 +55,25 @@ def test_depot_is_the_suite_alone_and_the_route_among_others():
     assert list(open_suite(["depot", "mixed"], None, None)[1]) == ["depot", "mixed"]
     suite, routes = open_suite("depot", ["depot"], None)
     assert (routes, suite.learners["ppo"]) == ({"depot": Route.load("depot")}, ("depot",))
+
+
+def test_a_new_protocol_may_train_once_and_give_rows_for_several_sets_of_routes(monkeypatch, small):
+    sets = {"near": small, "far": Route.load("mixed")}
+
+    class TwoSets(OpenRoute):
+        def measure(self, rule):
+            return [
+                scored(rule(route), route, exact=True) | {"test_set": name} for name, route in sets.items()
+            ]
+
+    def make(route, seed):
+        Path(f"trained-{seed}").touch(exist_ok=False)
+        return lambda route: baseline(["fill-up", "base-stock"][seed], route)
+
+    monkeypatch.setitem(PROTOCOLS, "two-sets", TwoSets)
+    monkeypatch.setitem(SUITES, "two", Suite("two", 1, ("default",), {}, (), seeds=2, trial="two-sets"))
+    first, stored = (run_benchmark("two", methods={"mine": make}, workers=0, out="out") for _ in range(2))
+    assert (stored.to_dict(), stored.failed) == (first.to_dict(), [])
+    for row, (name, route) in zip(stored.rows, sets.items(), strict=True):
+        gap = (score("fill-up", route).gap + score("base-stock", route).gap) / 2
+        assert (row["route"], row["seeds"], row["gap"]) == (name, 2, pytest.approx(gap))

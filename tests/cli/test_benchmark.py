@@ -288,7 +288,7 @@ def test_a_users_file_with_a_pictures_name_is_kept(benchmark):
 
 def test_long_work_is_announced_and_each_run_is_named(benchmark, monkeypatch):
     assert benchmark("mixed", *MINE[2:]).err == ""
-    monkeypatch.setattr("vmi_benchmark.durations._ANY_RUN", 600)
+    monkeypatch.setattr("vmi_benchmark.run._ANY_RUN", 600)
     said = benchmark("mixed", *MINE, "--fresh").err
     assert "Doing 1 built-in run will take about 10 minutes; --baseline NAME" in said
     assert "Run 1 of 2: mine:make on mixed, seed 0\n" in said
@@ -307,7 +307,7 @@ def test_in_cases_the_output_says_so(benchmark):
 
 
 def test_each_suite_prints_its_own_measure(benchmark, drawn, monkeypatch):
-    monkeypatch.setattr("vmi_benchmark.trials.hidden.TEST_MEANS", [(1, 2, 3, 2), (3, 3, 1, 1)])
+    monkeypatch.setattr("vmi_benchmark.protocols.hidden.TEST_MEANS", [(1, 2, 3, 2), (3, 3, 1, 1)])
     text = benchmark("scarce", "--route", "default", *MINE[2:]).out
     assert re.search(r"(?s)exact gaps.*13\.01%.*Regret over the 20,480 steps.*knows the demand\) +1\d", text)
     assert "over 2 test episodes of 100 cycles" in benchmark("hidden", *MINE[2:]).out

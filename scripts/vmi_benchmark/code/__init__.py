@@ -1,1 +1,1 @@
-"""Which code a run uses. A run is stored under a digest of that code, and may use no other."""
+"""Which code a run uses, and how a worker gets it. A run is stored under its digest, and may use no other."""

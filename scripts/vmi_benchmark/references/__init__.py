@@ -1,23 +1,21 @@
 """Our own methods, which are held to the same rules as a user's and give others a mark to compare with."""
 
 import importlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 
 @dataclass(frozen=True)
-class Reference:
-    """One such method.
+class ReferenceSource:
+    """Where one such method is. Each protocol lists those that can enter it.
 
     Attributes:
         source: Its module in this package, and its function. Learners need torch, so none is imported yet.
-        seconds: Each trial that it can enter, with roughly the time that it takes there on one core.
         steps: A learner's default steps, outside `scarce`. A method that does not train has none.
     """
 
     source: str
-    seconds: Mapping[str, float]
     steps: int | None = None
 
     @property
@@ -30,9 +28,9 @@ class Reference:
 
 
 REFERENCES = {
-    "plain-ppo": Reference("stock_learners:plain_ppo", {"scarce": 30, "route": 150}, steps=102_400),
-    "recurrent-ppo": Reference("stock_learners:recurrent_ppo", {"hidden": 80}, steps=384_000),
-    "estimate-then-solve": Reference("re_solving:estimate_then_solve", {"scarce": 2, "hidden": 25}),
-    "sales-as-demand": Reference("re_solving:sales_as_demand", {"hidden": 25}),
-    "optimal-for-mean-2": Reference("re_solving:optimal_for_mean_2", {"hidden": 0}),
+    "plain-ppo": ReferenceSource("stock_learners:plain_ppo", steps=102_400),
+    "recurrent-ppo": ReferenceSource("stock_learners:recurrent_ppo", steps=384_000),
+    "estimate-then-solve": ReferenceSource("re_solving:estimate_then_solve"),
+    "sales-as-demand": ReferenceSource("re_solving:sales_as_demand"),
+    "optimal-for-mean-2": ReferenceSource("re_solving:optimal_for_mean_2"),
 }

@@ -23,7 +23,7 @@ _TINY = 1e-12
 
 
 class CensoredEstimate:
-    """A Bayesian estimate that allows for empty shelves.
+    """A Bayesian estimate from censored demand: an empty shelf hides what more would have sold.
 
     The posterior over the candidates gives a predictive distribution. Its hazards then give way to the
     observed ones as those gather evidence, so that demand of any shape is found in the end.

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines import Policy, Solution, solve
+from vmi_benchmark.protocols.environment import KnownRoute
+from vmi_benchmark.protocols.scarce import ScarceEnv
 from vmi_benchmark.references.estimates import CensoredEstimate, SalesEstimate
-from vmi_benchmark.trials.known import KnownRoute
-from vmi_benchmark.trials.scarce import ScarceEnv
 from vmi_gym import Poisson, Route
 
 Estimate = type[CensoredEstimate] | type[SalesEstimate]
@@ -19,7 +19,7 @@ _GROWTH, _TOLERANCE = 1.15, 1e-4
 
 
 def estimate_then_solve(env: Any, seed: int, known: KnownRoute) -> Any:
-    """Follow the optimal policy for the demand that the levels so far suggest, allowing for empty shelves."""
+    """Follow the optimal policy for the demand that the levels so far suggest, taken as censored."""
     if not isinstance(env, ScarceEnv):
         return _AnewEachEpisode(known, CensoredEstimate)
     planner = _Planner(known, CensoredEstimate)

@@ -10,21 +10,21 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-from vmi_benchmark.trials.scarce import ScarceEnv
+from vmi_benchmark.protocols.scarce import ScarceEnv
 from vmi_gym import Route
 from vmi_gym.layout import Layout
 
-Progress = Callable[[float], Any]
+Report = Callable[[float], Any]
 
 
-def plain_ppo(task: Route | ScarceEnv, seed: int, *, steps: int, progress: Progress) -> MaskablePPO:
+def plain_ppo(task: Route | ScarceEnv, seed: int, *, steps: int, progress: Report) -> MaskablePPO:
     """MaskablePPO with every default, on the bare environment."""
     env = gym.make("VMIAlloc-v0", route=task) if isinstance(task, Route) else task
     steps = task.steps_left if isinstance(task, ScarceEnv) else steps
     return _trained(MaskablePPO("MlpPolicy", env, seed=seed, device="cpu"), steps, progress)
 
 
-def recurrent_ppo(env: Any, seed: int, *, steps: int, progress: Progress) -> "_OneHot":
+def recurrent_ppo(env: Any, seed: int, *, steps: int, progress: Report) -> "_OneHot":
     """RecurrentPPO on one-hot observations and scaled rewards, with a memory small enough for one core."""
     copies = DummyVecEnv([lambda: gym.wrappers.FlattenObservation(gym.make(env.spec.id))] * 32)
     model = RecurrentPPO(
@@ -58,14 +58,14 @@ class _OneHot:
         return self._model.predict(np.concatenate(columns, -1), state, episode_start, deterministic)
 
 
-def _trained(model: Any, steps: int, progress: Progress) -> Any:
+def _trained(model: Any, steps: int, progress: Report) -> Any:
     # The default logger leaves an empty folder behind for each run.
     model.set_logger(Logger(None, []))
     return model.learn(steps, callback=_Reporting(steps, progress))
 
 
 class _Reporting(BaseCallback):
-    def __init__(self, steps: int, progress: Progress) -> None:
+    def __init__(self, steps: int, progress: Report) -> None:
         super().__init__()
         self._steps, self._progress = steps, progress
 

@@ -11,13 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-from vmi_benchmark import Benchmark
-from vmi_benchmark.summary import Overall, Row, overall
+from vmi_benchmark import Benchmark, Suite
+from vmi_benchmark.summary import Overall, Row, Rows, comparable, overall
 from vmi_cli.benchmarking.tables import gap_text
 from vmi_cli.plots import COLOURS, MARKERS, figure
 from vmi_gym.support.outputs import remove_own, require_replaceable
-
-Rows = Mapping[str, Sequence[Row]]
 
 PICTURES = ("gaps", "curves")
 
@@ -40,7 +38,7 @@ def draw_pictures(found: Benchmark, overwrite: bool, repeated: bool) -> list[Pat
         path = record.with_name(f"{record.stem.replace('results', name)}.png")
         if wanted:
             require_replaceable(path, "picture", overwrite)
-            draw(path, rows)
+            draw(path, rows, found.suite)
             drawn.append(path)
         elif repeated:
             # One left from before would not match the tables.
@@ -48,20 +46,20 @@ def draw_pictures(found: Benchmark, overwrite: bool, repeated: bool) -> list[Pat
     return drawn
 
 
-def draw_gaps(path: Path, rows: Rows) -> None:
+def draw_gaps(path: Path, rows: Rows, suite: Suite) -> None:
     """A panel for each route, and one for the interquartile means if there are any."""
-    colours, ranked = _colours(rows), overall(rows)
+    colours, ranked = _colours(rows), overall(comparable(rows, suite))
     count = len(rows) + bool(ranked)
     height = 0.27 * max(map(len, rows.values())) + 1.2
     with figure(path, *_size(count, 4.9, height)) as drawn:
         panels = _panels(drawn, count)
         for axes, found in zip(panels, rows.values(), strict=False):
-            _route_gaps(axes, found, colours)
+            _route_gaps(axes, found, colours, _gap_label(found[0], suite))
         if ranked:
             _overall_gaps(panels[-1], ranked, colours)
 
 
-def draw_curves(path: Path, rows: Rows) -> None:
+def draw_curves(path: Path, rows: Rows, suite: Suite) -> None:
     """A panel for each of these routes: each seed's curve, their median, and two baselines for scale."""
     colours = _colours(rows)
     rows = {route: found for route, found in rows.items() if has_curves(found)}
@@ -70,9 +68,9 @@ def draw_curves(path: Path, rows: Rows) -> None:
         keys = {}
         for axes, (route, found) in zip(_panels(drawn, len(rows)), rows.items(), strict=True):
             for row in found:
-                if curves := [np.array(result.curve) for result in row.results if result.curve]:
+                if curves := [np.array(curve) for curve in row.values("curve") if curve]:
                     keys[row.label] = _learner_curves(axes, curves, *colours[row.policy])
-            rules = [row for row in found if row.is_baseline and row.gaps and row.policy != "optimal"]
+            rules = [row for row in found if row.is_baseline and row.gaps and not row.is_optimum]
             for row in rules[:1] + [row for row in rules[1:] if row.policy == "base-stock"]:
                 axes.axhline(row.gaps[0], color=_BASELINE, linestyle=":", linewidth=1)
                 place = axes.get_yaxis_transform()
@@ -92,14 +90,14 @@ def draw_curves(path: Path, rows: Rows) -> None:
             _percent_ticks(axes.yaxis)
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
             axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-            axes.set(title=_fitted(route), xlabel="Training steps", ylabel=_gap_label(found[0]))
+            axes.set(title=_fitted(route), xlabel="Training steps", ylabel=_gap_label(found[0], suite))
         drawn.legend(
             keys.values(), map(_fitted, keys), loc="outside upper center", ncols=4 if len(rows) > 1 else 3
         )
 
 
 def has_curves(rows: Sequence[Row]) -> bool:
-    return any(result.curve for row in rows for result in row.results)
+    return any(curve for row in rows for curve in row.values("curve"))
 
 
 def _colours(rows: Rows) -> dict[str, tuple[str, str]]:
@@ -131,10 +129,9 @@ def _fitted(name: str) -> str:
     return name if len(name) <= 36 else f"…{name[-35:]}"
 
 
-def _gap_label(row: Row) -> str:
-    if row.runs[0].suite.trial == "hidden":
-        return "Regret ÷ optimal cost"
-    return "Gap to the bound (an upper limit)" if row.gap_is_upper_limit else "Gap to the optimum"
+def _gap_label(row: Row, suite: Suite) -> str:
+    usual = "Gap to the bound (an upper limit)" if row.gap_is_upper_limit else "Gap to the optimum"
+    return suite.protocol.gap_label or usual
 
 
 def _percent_ticks(axis: Axis) -> None:
@@ -171,7 +168,7 @@ def _dots(axes: Axes, entries: Sequence[tuple[str, str, float, Sequence[float]]]
     _percent_ticks(axes.xaxis)
 
 
-def _route_gaps(axes: Axes, rows: Sequence[Row], colours: Mapping[str, tuple[str, str]]) -> None:
+def _route_gaps(axes: Axes, rows: Sequence[Row], colours: Mapping[str, tuple[str, str]], label: str) -> None:
     axes.set_title(_fitted(rows[0].route))
     if not rows[0].gaps:
         axes.barh(
@@ -189,11 +186,14 @@ def _route_gaps(axes: Axes, rows: Sequence[Row], colours: Mapping[str, tuple[str
             for row in rows
         ],
     )
-    axes.set_xlabel(_gap_label(rows[0]) + "; a tick for each seed" * any(row.planned > 1 for row in rows))
+    axes.set_xlabel(label + "; a tick for each seed" * any(row.planned > 1 for row in rows))
 
 
 def _overall_gaps(axes: Axes, ranked: Sequence[Overall], colours: Mapping[str, tuple[str, str]]) -> None:
-    _dots(axes, [(each.label, colours[each.policy][0], each.iqm, each.interval or ()) for each in ranked])
+    _dots(
+        axes,
+        [(each.row.label, colours[each.row.policy][0], each.iqm, each.interval or ()) for each in ranked],
+    )
     axes.set_title("All routes", weight="bold")
     axes.set_xlabel("Interquartile mean" + ", with 95% interval" * any(each.interval for each in ranked))
 

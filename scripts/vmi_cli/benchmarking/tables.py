@@ -7,43 +7,41 @@ from typing import Any
 from vmi_baselines.bounds import weak_bound_note
 from vmi_baselines.problem import Problem
 from vmi_benchmark import Benchmark, Suite
-from vmi_benchmark.run import Result, Run, Unfinished
-from vmi_benchmark.summary import Row, best_baseline, comparable_routes, overall
-from vmi_benchmark.trials import hidden, scarce
+from vmi_benchmark.summary import Overall, Row, Rows, best_baseline, comparable, overall
 from vmi_cli.terminal import percent, table
 from vmi_gym.support.memory import large_number
-
-Rows = Mapping[str, Sequence[Row]]
 
 # With more customers, only the lowest and the highest fill rate fit on a line.
 _LISTED_RATES = 6
 
 
 def printed(found: Benchmark) -> Iterator[Any]:
-    """Routes with true gaps share one table if there are several. Any other route has its own."""
-    suite, rows = found.suite, found.by_route
-    comparable = {route: rows[route] for route in comparable_routes(rows)}
-    shared = comparable if len(comparable) > 1 or suite.trial == "scarce" else {}
-    if suite.bounds:
-        shared = {}
-        yield f"{suite}: gaps to the bounds that are fixed with the suite."
-    if shared:
-        yield from _across_routes(suite, shared)
-    for route, own in rows.items():
-        if suite.trial == "hidden":
-            yield from _hidden(suite, own)
-        elif route not in shared:
-            yield from (_exact if own[0].runs[0].exact else _simulated)(own)
-            if own[0].results[0].bound_method == "price" and not suite.bounds:
-                yield from filter(None, [weak_bound_note(Problem(own[0].runs[0].route), cases=found.cases)])
-    if len(comparable) > 1:
-        yield from _overall(comparable)
-    yield from _remarks([row for own in rows.values() for row in own], found.unfinished)
+    """Routes share tables where the suite's protocol has them side by side. Any other route has its own."""
+    suite, averaged = found.suite, comparable(found.by_route, found.suite)
+    captions = suite.protocol.side_by_side(len(averaged)) if averaged else {}
+    if heading := suite.protocol.heading():
+        yield f"{suite}: {heading}"
+    if captions:
+        yield from _side_by_side(suite, averaged, captions)
+    for route, rows in found.by_route.items():
+        if not (captions and route in averaged):
+            yield from _one_route(found, rows)
+    if len(averaged) > 1:
+        yield from _overall(averaged)
+    yield from _remarks(found)
 
 
-def _heading(row: Row) -> str:
-    route = row.runs[0].route
-    return f"{row.route}: {route}; {large_number(route.states)} states"
+def _one_route(found: Benchmark, rows: Sequence[Row]) -> Iterator[Any]:
+    """The table that suits how these rows were measured."""
+    best = rows[0]
+    if best.first("regret_interval") is not None:
+        yield from _episodes(rows)
+        return
+    route, fixed_bound = found.routes[best.route], best.route in found.suite.bounds
+    yield f"{best.route}: {route}; {large_number(route.states)} states"
+    yield from _exact(rows) if best.first("exact_asked") else _simulated(rows, fixed_bound)
+    if best.first("bound_method") == "price" and not fixed_bound:
+        yield from filter(None, [weak_bound_note(Problem(route), cases=found.cases)])
 
 
 def gap_digits(gap: float | None) -> int:
@@ -79,21 +77,20 @@ def _seconds(row: Row) -> str:
     return f"{seconds:,.{0 if seconds >= 10 else 2}f}"
 
 
-def _bound_line(result: Result, digits: int) -> str:
-    if result.bound is None:
+def _bound_line(row: Row, digits: int) -> str:
+    if row.first("bound") is None:
         return "No lower bound on the optimum is known for a route with a depot, so there is no gap."
     return (
-        f"The optimum is at least {result.bound:,.{digits}f}, the {result.bound_method} bound.\n"
+        f"The optimum is at least {row.first('bound'):,.{digits}f}, the {row.first('bound_method')} bound.\n"
         "Each gap is to that bound, and so an upper limit on the true gap."
     )
 
 
 def _exact(rows: Sequence[Row]) -> Iterator[Any]:
-    yield _heading(rows[0])
-    solved = rows[0].results[0].optimum is not None
+    solved = rows[0].first("optimum") is not None
     yield "Exact long-run cost per cycle" + ", and its gap to the optimum" * solved + "." + _spread_note(rows)
     if not solved:
-        yield _bound_line(rows[0].results[0], digits=4)
+        yield _bound_line(rows[0], digits=4)
     yield table(
         ["Policy", "Cost", "Gap", "Fill rates, %", "Seconds"],
         (
@@ -111,7 +108,7 @@ def _exact(rows: Sequence[Row]) -> Iterator[Any]:
         yield "The optimum is 0, so there is no gap: each cost is all excess."
 
 
-def _simulated(rows: Sequence[Row]) -> Iterator[Any]:
+def _simulated(rows: Sequence[Row], fixed_bound: bool) -> Iterator[Any]:
     def with_margin(interval: Sequence[float]) -> str:
         low, high = interval
         return f"{(low + high) / 2:,.{digits}f} ±{(high - low) / 2:,.{digits}f}"
@@ -120,14 +117,12 @@ def _simulated(rows: Sequence[Row]) -> Iterator[Any]:
         difference = None if row is mark else row.difference(mark)
         return "" if difference is None else with_margin(difference.interval)
 
-    first, fixed = rows[0].results[0], bool(rows[0].runs[0].suite.bounds)
-    baseline = best_baseline(rows) if fixed else None
-    mark, digits = baseline or rows[0], max(0, 5 - len(f"{first.cost:.0f}"))
-    yield _heading(rows[0])
+    baseline = best_baseline(rows) if fixed_bound else None
+    mark, digits = baseline or rows[0], max(0, 5 - len(f"{rows[0].first('cost'):.0f}"))
     yield "Simulated long-run cost per cycle with 95% intervals, on the same demand for all." + _spread_note(
         rows
     )
-    yield _bound_line(first, digits)
+    yield _bound_line(rows[0], digits)
     yield table(
         [
             "Policy",
@@ -151,12 +146,9 @@ def _simulated(rows: Sequence[Row]) -> Iterator[Any]:
     )
 
 
-def _hidden(suite: Suite, rows: Sequence[Row]) -> Iterator[Any]:
-    episodes = len(rows[0].mean("run_costs"))
-    yield (
-        f"{suite}: regret ÷ optimal cost, over {episodes} test episodes of {hidden.CYCLES} cycles."
-        + _spread_note(rows)
-    )
+def _episodes(rows: Sequence[Row]) -> Iterator[Any]:
+    if spread := _spread_note(rows):
+        yield spread.strip()
     yield table(
         ["Policy", "Regret", "95% interval over episodes", "Seconds of training"],
         (
@@ -171,69 +163,69 @@ def _hidden(suite: Suite, rows: Sequence[Row]) -> Iterator[Any]:
     )
 
 
-def _across_routes(suite: Suite, rows: Rows) -> Iterator[Any]:
-    every = [row for own in rows.values() for row in own if not (row.is_baseline and row.policy == "optimal")]
+def _side_by_side(suite: Suite, rows: Rows, captions: Mapping[str, str]) -> Iterator[Any]:
+    """A table for each figure, with a column for each route. The first has the optimal costs too."""
+    every = [row for own in rows.values() for row in own if not row.is_optimum]
+    ranked = [each.row.label for each in overall(rows)]
 
     def lines(field: str) -> list[list[str]]:
-        cells: dict[str, dict[str, str]] = {each.label: {} for each in overall(rows)}
+        cells: dict[str, dict[str, str]] = {label: {} for label in ranked}
         for row in every:
             cells.setdefault(row.label, {})[row.route] = _share(row, field)
         return [[label, *(own.get(route, "") for route in rows)] for label, own in cells.items() if own]
 
+    (field, caption), *others = captions.items()
     optima = ["Optimal cost", *(f"{own[0].mean('optimum'):,.4f}" for own in rows.values())]
-    yield f"{suite}: exact gaps to the optimum." + _spread_note(every)
-    yield table(["Policy", *rows], [optima, *lines("gap")])
-    if suite.trial == "scarce":
-        yield f"Regret over the {scarce.STEPS:,} steps of learning, as a share of the optimal cost:"
-        yield table(["Policy", *rows], lines("regret"))
+    yield f"{suite}: {caption}" + _spread_note(every)
+    yield table(["Policy", *rows], [optima, *lines(field)])
+    for field, caption in others:
+        yield caption
+        yield table(["Policy", *rows], lines(field))
 
 
 def _overall(rows: Rows) -> Iterator[Any]:
-    ranked = [each for each in overall(rows) if not (each.is_baseline and each.policy == "optimal")]
+    ranked = [each for each in overall(rows) if not each.row.is_optimum]
     regrets = any(each.regret is not None for each in ranked)
     yield f"Gaps over all {len(rows)} routes, for the policies that finished every run on each:"
     yield table(
         ["Policy", "Interquartile mean", "95% interval", "Mean", "Worst", *["Mean regret"] * regrets],
-        (
-            (
-                each.label,
-                gap_text(each.iqm),
-                " to ".join(map(gap_text, each.interval or ())),
-                gap_text(each.mean),
-                gap_text(each.worst),
-                *[gap_text(each.regret)] * regrets,
-            )
-            for each in ranked
-        ),
+        ((each.row.label, *overall_cells(each), *[gap_text(each.regret)] * regrets) for each in ranked),
     )
 
 
-def _remarks(rows: Sequence[Row], unfinished: Mapping[Run, Unfinished]) -> Iterator[str]:
+def overall_cells(each: Overall) -> list[str]:
+    """The interquartile mean, its interval, the mean and the worst gap."""
+    interval = " to ".join(map(gap_text, each.interval or ()))
+    return [gap_text(each.iqm), interval, gap_text(each.mean), gap_text(each.worst)]
+
+
+def _remarks(found: Benchmark) -> Iterator[str]:
+    rows = [row for own in found.by_route.values() for row in own]
     if any(row.model_based for row in rows):
-        told = "demand distributions" if rows[0].runs[0].suite.trial == "route" else "capacities and costs"
+        told = "demand distributions" if found.suite.protocol.gives_route else "capacities and costs"
         yield f"Model-based: it learns with the route's {told}, not from play alone."
     if any(row.knows_demand for row in rows):
         yield "Knows the demand: it is given the true demand, as no method is, and is here for scale."
     for row in rows:
-        if row.runs[0].exact and not row.exact:
-            low, high = next(result.interval for result in row.results if result.interval)
+        if row.first("exact_asked") and not row.exact:
+            low, high = next(filter(None, row.values("interval")))
             yield (
                 f"{row.policy} on {row.route} has memory or samples, so its cost is only estimated, to "
                 f"within ±{(high - low) / 2:.2g}."
             )
         if (clipped := row.mean("clipped")) > 1e-6:
             yield f"{row.policy} on {row.route}: {percent(clipped)} of drops were infeasible, and clipped."
-        for text in sorted({text for result in row.results for text in result.warnings}):
+        for text in sorted({text for own in row.values("warnings") for text in own}):
             yield f"{row.policy} on {row.route} warned: {text}"
     versions = defaultdict(set)
-    for name, version in (each for row in rows for result in row.results for each in result.versions.items()):
+    for name, version in (each for row in rows for own in row.values("versions") for each in own.items()):
         versions[name].add(version)
-    for name, found in versions.items():
-        if len(found) > 1:
-            yield f"The runs differ in their {name}: {', '.join(sorted(found))}."
+    for name, used in versions.items():
+        if len(used) > 1:
+            yield f"The runs differ in their {name}: {', '.join(sorted(used))}."
     seeds = defaultdict(list)
-    for run, why in unfinished.items():
-        seeds[why.status, f"{run.entrant.name} on {run.route_name}", why.reason].append(run.seed)
+    for run, why in found.unfinished.items():
+        seeds[why.status, f"{run.method.name} on {run.route_name}", why.reason].append(run.seed)
     for (status, what, reason), listed in seeds.items():
         which = "" if None in listed else f", seed{'s' * (len(listed) > 1)} {', '.join(map(str, listed))}"
         yield f"{status.capitalize()} {what}{which}: {reason}"

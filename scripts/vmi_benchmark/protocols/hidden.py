@@ -1,11 +1,12 @@
-"""The trial of `hidden`: a method trains in `VMIAllocHidden-v0`, and its policy then plays fixed episodes.
+"""The protocol of `hidden`: a method trains in `VMIAllocHidden-v0`, and its policy plays fixed episodes.
 
 The policy is asked about all episodes as one batch, in which each keeps its row. It sees no reward.
 """
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
@@ -16,17 +17,17 @@ from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.regret import regrets
 from vmi_baselines.simulation.estimate import mean_interval
 from vmi_baselines.solver import optimum
-from vmi_benchmark.run import Run
-from vmi_benchmark.trials.playing import Act, playing
+from vmi_benchmark.protocols.base import Figures
+from vmi_benchmark.protocols.environment import Act, GivesEnvironment
 from vmi_gym import Route
 from vmi_gym.costs import level_costs
 from vmi_gym.engine.dynamics import Dynamics
-from vmi_gym.hidden import TEST_MEANS, hidden_route
+from vmi_gym.hidden import CUSTOMERS, TEST_MEANS, hidden_route
 from vmi_gym.support.exports import plain
 
 CYCLES = 100
 # Added to an episode's number, to seed its demand.
-_STREAMS = 2**63
+_FIRST_SEED = 2**63
 
 Integers = NDArray[np.int64]
 
@@ -42,34 +43,55 @@ class _ForEachEpisode:
         return self.policies[0].route.layout.to_action(drops)
 
 
-class HiddenTrial:
-    def __init__(self, run: Run) -> None:
-        self._run, self._routes = run, [hidden_route(means) for means in TEST_MEANS]
+class Hidden(GivesEnvironment):
+    references: ClassVar[Mapping[str, float]] = {
+        "recurrent-ppo": 80,
+        "estimate-then-solve": 25,
+        "sales-as-demand": 25,
+        "optimal-for-mean-2": 0,
+    }
+    playing_seconds = 5.0
+    ranked_by = "regret"
+    gap_label = "Regret ÷ optimal cost"
 
-    def task(self) -> gym.Env[Any, Any]:
+    @classmethod
+    def own_route(cls, name: str) -> Route:
+        # Each episode has a route of its own. This one has their capacities and costs.
+        return hidden_route([2.0] * CUSTOMERS)
+
+    @classmethod
+    def heading(cls) -> str:
+        return f"regret ÷ optimal cost, over {len(TEST_MEANS)} test episodes of {CYCLES} cycles."
+
+    @functools.cached_property
+    def _routes(self) -> list[Route]:
+        return [hidden_route(means) for means in TEST_MEANS]
+
+    def environment(self) -> gym.Env[Any, Any]:
         env = gym.make("VMIAllocHidden-v0")
-        env.reset(seed=self._run.seed or 0)
+        env.reset(seed=self.run.seed or 0)
         return env
 
     def baseline(self, name: str) -> _ForEachEpisode:
         return _ForEachEpisode([baseline(name, route) for route in self._routes])
 
-    def measure(self, policy: Any) -> dict[str, Any]:
+    def measure(self, policy: Any) -> list[Figures]:
         if isinstance(policy, _ForEachEpisode):
             states, actions = play(policy.actions, self._routes)
         else:
-            with playing(policy, self._run, len(self._routes)) as act:
+            with self.playing(policy, len(self._routes)) as act:
                 states, actions = play(act, self._routes)
         episodes = [_episode(*each) for each in zip(self._routes, states, actions, strict=True)]
         every = {key: np.array([episode[key] for episode in episodes]) for key in episodes[0]}
         means = {key: values.mean(axis=0) for key, values in every.items()}
-        return plain(
+        figures = (
             means
             | {"gap": means["regret"], "gap_is_upper_limit": False, "method": "regret"}
             | {"interval": mean_interval(every["cost"]), "regret_interval": mean_interval(every["regret"])}
             | {"run_costs": every["cost"], "bound": None, "bound_method": None}
             | {"depot_holding": 0.0, "ordering": 0.0}
         )
+        return [plain(figures)]
 
 
 def play(act: Act, routes: Sequence[Route]) -> tuple[Integers, Integers]:
@@ -79,7 +101,7 @@ def play(act: Act, routes: Sequence[Route]) -> tuple[Integers, Integers]:
     states = np.empty((len(routes), steps, routes[0].layout.width), np.int64)
     actions = np.empty(states.shape[:2], np.int64)
     for number, episode in enumerate(episodes):
-        episode.seed_each([_STREAMS + number])
+        episode.seed_each([_FIRST_SEED + number])
     for step in range(steps):
         states[:, step] = [episode.state[0] for episode in episodes]
         actions[:, step] = act(states[:, step].copy())

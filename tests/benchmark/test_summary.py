@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from vmi_benchmark.aggregates import bootstrap_interval, interquartile_mean
+from vmi_benchmark.summary import bootstrap_interval, interquartile_mean
 
 
 @given(st.lists(st.floats(0, 10), min_size=1, max_size=40))

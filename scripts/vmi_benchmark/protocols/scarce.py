@@ -1,4 +1,4 @@
-"""The trial of `scarce`: a method is given one environment, for a fixed number of steps.
+"""The protocol of `scarce`: a method is given one environment, for a fixed number of steps.
 
 The steps are one unbroken stretch of the route's life. Whatever the method does in them counts in its regret,
 and those that it leaves are played by the policy that it returns.
@@ -6,30 +6,32 @@ and those that it leaves are played by the policy that it returns.
 
 import operator
 import os
-from collections.abc import Callable
-from typing import Any, NoReturn
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines import baseline
 from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.regret import regrets
 from vmi_baselines.solver import optimum
-from vmi_benchmark.run import Run
-from vmi_benchmark.trials.open_route import RouteTrial
-from vmi_benchmark.trials.playing import playing
-from vmi_gym import InputError
+from vmi_benchmark.protocols.base import Figures
+from vmi_benchmark.protocols.environment import GivesEnvironment
+from vmi_benchmark.protocols.open_route import EXACT_GAPS, scored
+from vmi_gym import InputError, Route
 from vmi_gym.env import VMIAllocEnv
 from vmi_gym.layout import Layout
 from vmi_gym.support import checks
+
+if TYPE_CHECKING:
+    from vmi_benchmark.run import Run
 
 STEPS = 20_480
 # Libraries expect episodes, so the stretch is marked off into episodes of this many cycles.
 EPISODE_CYCLES = 100
 # Added to a run's seed, so that an environment which a method seeds in the usual way meets other demand.
-_STREAMS = 2**62
+_FIRST_SEED = 2**62
 _NO_COPY = (
     "the environment of scarce cannot be copied or pickled, since a copy would give more steps: use this "
     "one, in this process"
@@ -99,35 +101,46 @@ class ScarceEnv(gym.Env[Observation, Any]):
         raise InputError(_NO_COPY)
 
 
-class ScarceTrial:
-    def __init__(self, run: Run) -> None:
-        self._run = run
+class Scarce(GivesEnvironment):
+    references: ClassVar[Mapping[str, float]] = {"plain-ppo": 30, "estimate-then-solve": 2}
+    refuses = GivesEnvironment.refuses | {"steps": "gives every method the same: leave it out"}
+    seed_decides_data = True
+    playing_seconds = 0.5
+
+    @classmethod
+    def scores_exactly(cls, route: Route) -> bool:
+        return True
+
+    @classmethod
+    def side_by_side(cls, routes: int) -> dict[str, str]:
+        regret = f"Regret over the {STEPS:,} steps of learning, as a share of the optimal cost:"
+        return {"gap": EXACT_GAPS, "regret": regret}
+
+    def __init__(self, run: "Run") -> None:
+        super().__init__(run)
         self._env = VMIAllocEnv(run.route, reward="realised")
-        self._state, _ = self._env.reset(seed=_STREAMS + (run.seed or 0))
+        self._state, _ = self._env.reset(seed=_FIRST_SEED + (run.seed or 0))
         self._states: list[Observation] = []
         self._actions: list[int] = []
         self._open, self._overdrawn, self._process = True, False, os.getpid()
 
-    def task(self) -> ScarceEnv:
+    def environment(self) -> ScarceEnv:
         # Functions, and not bound methods, so that no attribute leads from the environment to the route.
         return ScarceEnv(
-            self._run.route.layout, lambda: self._look(), lambda action: self._method_step(action)
+            self.run.route.layout, lambda: self._look(), lambda action: self._method_step(action)
         )
 
-    def baseline(self, name: str) -> Any:
-        return baseline(name, self._run.route)
-
-    def measure(self, policy: Any) -> dict[str, Any]:
-        route, used, self._open = self._run.route, len(self._actions), False
+    def measure(self, policy: Any) -> list[Figures]:
+        route, used, self._open = self.run.route, len(self._actions), False
         self._require_within_steps()
-        with playing(policy, self._run, episodes=1) as act:
+        with self.playing(policy, episodes=1) as act:
             while len(self._actions) < STEPS:
                 self._step(int(act(self._state[None].copy())[0]))
-        found = RouteTrial(self._run).measure(policy)
+        found = scored(policy, route, exact=True)
         self._require_within_steps()
         best = optimum(Problem(route))
         regret = regrets(best, np.array(self._states), np.array(self._actions)).mean() * route.stops
-        return found | {"regret": float(regret / best.cost), "steps": used}
+        return [found | {"regret": float(regret / best.cost), "steps": used}]
 
     def _require_within_steps(self) -> None:
         """A method that catches the error has broken the rule all the same."""
@@ -151,5 +164,5 @@ class ScarceTrial:
         self._states.append(self._state)
         self._actions.append(action)
         self._state, done = state, len(self._actions)
-        truncated = done == STEPS or done % (EPISODE_CYCLES * self._run.route.stops) == 0
+        truncated = done == STEPS or done % (EPISODE_CYCLES * self.run.route.stops) == 0
         return state.copy(), reward, False, truncated, info

@@ -31,6 +31,7 @@ from vmi_baselines.policies.pass_kernels import (
     Shelves,
     drops_by_pass,
     drops_from_table,
+    fill_table,
     load_worths,
     new_scratch,
     tabulate,
@@ -133,6 +134,25 @@ class BackwardPass(DropRule):
         worths = load_worths(self._shelves, stop, layout.levels(obs).copy(), new_scratch(self._shelves))
         forgone = worths[np.minimum(layout.load(obs) - drops[1:], len(worths) - 1)]
         return self._net[stop][layout.level(obs) + drops] + np.cumsum([0.0, *forgone])
+
+    def fill_levels(self, levels: Sequence[int]) -> list[NDArray[np.int64]]:
+        """Return each stop's level to fill to, by load plus level found, after the truck left `levels`."""
+        table, _ = self._fill_table(levels)
+        return [
+            row[: self.route.truck + top + 1] for row, top in zip(table, self.route.storages, strict=True)
+        ]
+
+    def best_load(self, levels: Sequence[int]) -> int:
+        """Return the smallest load to set out with that costs least, after the truck left `levels`."""
+        _, worths = self._fill_table(levels)
+        # A unit's worth includes the penalty that dropping it saves. Not loading it saves that too.
+        penalty = self.route.penalty
+        return int(np.count_nonzero(worths > penalty + tie_margins(penalty)))
+
+    def _fill_table(self, levels: Sequence[int]) -> tuple[NDArray[np.int64], Floats]:
+        return fill_table(
+            self._shelves, np.array(levels, np.int64), self.route.truck, new_scratch(self._shelves)
+        )
 
     def _by_pass(self, obs: Observations) -> NDArray[np.int64]:
         stops = self.route.stops

@@ -6,6 +6,9 @@ from collections import deque
 from collections.abc import Callable
 from functools import cache, lru_cache
 
+import numpy as np
+from numpy.typing import NDArray
+
 from vmi_baselines import effort
 from vmi_baselines.bounds.price import level_values, price_bound
 from vmi_baselines.policies.backward_pass import BackwardPass, pass_work
@@ -49,6 +52,12 @@ class LookAhead(BackwardPass):
             )
         self.price = _best_price(base) if price is None else checks.number("price", price, 2 * limits.COST)
         super().__init__(route, level_values(base, self.price))
+
+    def mean_levels(self) -> NDArray[np.float64]:
+        """Return the mean level that each customer is left with in the long run, from a seeded simulation."""
+        runs = Runs(self, Problem(self.route), _run_count(self.route), generator(TUNING, 1))
+        deque(runs.cycles(_WARM_UP), maxlen=0)
+        return np.mean([cycle.levels.mean(axis=1) for cycle in runs.cycles(_CYCLES)], axis=0)
 
     def __repr__(self) -> str:
         return f"LookAhead({self.route}; price {self.price:.6g})"

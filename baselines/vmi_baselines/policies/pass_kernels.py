@@ -165,6 +165,23 @@ def load_worths(shelves: Shelves, stop: int, levels: Any, scratch: Any) -> Any:
 
 
 @kernel
+def fill_table(shelves: Shelves, levels: Any, truck: int, scratch: Any) -> Any:
+    """The level to fill to, by stop and by load plus level found, and then the whole of m at stop 0."""
+    loads, storages = shelves.loads, np.diff(shelves.starts) - 1
+    table = np.zeros((len(levels), truck + storages.max() + 1), np.int64)
+    store, source = np.zeros(2 * loads), 0
+    for stop in range(len(levels) - 1, -1, -1):
+        for total in range(1, truck + storages[stop] + 1):
+            # Of the states with this total, the one with the emptiest shelf shows the level.
+            found = max(total - truck, 0)
+            drop = _best_drop(shelves, stop, found, min(total - found, loads - 1), store, source)
+            table[stop, total] = found + drop if drop else table[stop, total - 1]
+        _step_back(shelves, stop, levels[stop], 0, loads - 1, store, source, loads - source, scratch)
+        source = loads - source
+    return table, store[source : source + loads - 1]
+
+
+@kernel
 def tabulate(shelves: Shelves, table_starts: Any, scratch: Any) -> Any:
     """m for each stop from 1 on: a row for each combination of the levels from that stop on, in C order."""
     loads = shelves.loads

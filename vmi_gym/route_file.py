@@ -71,9 +71,7 @@ def route_from_text(text: str) -> Route:
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"this is not valid TOML: {str(error)[-200:]}. {_advice(text, str(error))}"
-        ) from None
+        raise InputError(f"{_advice(text, str(error))}. It is not valid TOML: {str(error)[-200:]}") from None
     except (ValueError, RecursionError):
         raise InputError("a number is too long or brackets nest too deeply: this is no route file") from None
     if not table:
@@ -85,7 +83,7 @@ def _advice(text: str, complaint: str) -> str:
     """The likely cause of the TOML parser's complaint, in the terms of a route file."""
     place = re.search(r"\(at line (\d+), column \d+\)$", complaint)
     if place is None:
-        return "The file stops early: check that it was saved whole, and that brackets and quotes are closed"
+        return "the file stops early: check that it was saved whole, and that brackets and quotes are closed"
     line = text.split("\n")[int(place[1]) - 1]
     # The parser points at the start of a value, and the character at fault may come later.
     unquoted = re.sub(r""""[^"]*"|'[^']*'|#.*""", "", line)
@@ -99,7 +97,7 @@ def _advice(text: str, complaint: str) -> str:
         fix = "give each key once, and start each customer with [[customers]], in double brackets"
     else:
         fix = "write `key = value`, with text in quotes, numbers with a decimal point, and true or false"
-    return f"The line is {checks.shown(line.strip(string.whitespace))}: {fix}"
+    return f"line {place[1]} is {checks.shown(line.strip(string.whitespace))}: {fix}"
 
 
 def route_from_dict(table: Any) -> Route:

@@ -13,6 +13,8 @@ Row = tuple[int, list[Cell]]
 Rows = Iterator[Row]
 # From a cell's index in some list to the start of a message: "line 7: Qty is 'n/a'".
 Place = Callable[[int], str]
+# Whether a cell is of the kind that each row of the table has, such as a date in a table of sales.
+IsKey = Callable[[Cell], bool]
 
 # Colour codes, control characters, and the marks of direction and zero width that pasted text brings along.
 _UNSEEN = re.compile(

@@ -10,7 +10,7 @@ from itertools import chain, compress, islice
 from pathlib import Path
 
 from vmi_gym.sales import limits
-from vmi_gym.sales.readers.cells import Cell, Row, Rows, bare, filled, folded, listed, text
+from vmi_gym.sales.readers.cells import Cell, IsKey, Row, Rows, bare, filled, folded, listed, text
 from vmi_gym.sales.readers.column_names import calendar_part, means
 from vmi_gym.sales.readers.dates import DateReader
 from vmi_gym.sales.readers.periods import period_of
@@ -101,10 +101,10 @@ def reading_seconds(path: PathLike) -> float:
 
 
 @contextmanager
-def open_table(
-    path: Path, sheet: str | None, encoding: str | None, dates: DateReader, named: set[str], notes: list[str]
-) -> Iterator[Table]:
-    """The table in a CSV or xlsx file. `named` holds the folded names of columns that the user has given."""
+def open_rows(
+    path: Path, sheet: str | None, encoding: str | None, is_key: IsKey, notes: list[str]
+) -> Iterator[tuple[Rows, str | None]]:
+    """The rows of a CSV or xlsx file, and the separator of a CSV file. `is_key` tells sheet and separator."""
     try:
         file = path.open("rb")
     except (OSError, ValueError) as error:
@@ -112,16 +112,24 @@ def open_table(
     with file:
         if os.fstat(file.fileno()).st_size > limits.FILE_BYTES:
             raise InputError(f"the file is over the limit of {limits.FILE_BYTES // 2**30} GiB: export less")
-        start, separator = file.peek(8), None
+        start = file.peek(8)
         for mark, kind in _FOREIGN.items():
             if start.startswith(mark):
-                raise InputError(f"this is {kind}: save the sales as CSV, or as xlsx without a password")
+                raise InputError(f"this is {kind}: save it as CSV, or as xlsx without a password")
         if start.startswith(_ZIP):
-            rows = read_workbook(file, sheet, dates, notes)
+            yield read_workbook(file, sheet, is_key, notes), None
         elif sheet is not None:
             raise InputError(f"sheet is {checks.shown(sheet)}, but this is not a workbook: leave out --sheet")
         else:
-            rows, separator = read_csv(file, encoding, dates, notes)
+            yield read_csv(file, encoding, is_key, notes)
+
+
+@contextmanager
+def open_table(
+    path: Path, sheet: str | None, encoding: str | None, dates: DateReader, named: set[str], notes: list[str]
+) -> Iterator[Table]:
+    """The table in a CSV or xlsx file. `named` holds the folded names of columns that the user has given."""
+    with open_rows(path, sheet, encoding, dates.is_date, notes) as (rows, separator):
         head = list(islice((row for row in rows if filled(row[1])), limits.HEAD_ROWS))
         top = _header(head, dates, named)
         if top:

@@ -16,8 +16,7 @@ from itertools import chain
 from typing import Any
 
 from vmi_gym.sales import limits
-from vmi_gym.sales.readers.cells import Rows, text
-from vmi_gym.sales.readers.dates import DateReader
+from vmi_gym.sales.readers.cells import IsKey, Rows, text
 from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError
 from vmi_gym.support.files import marked_encoding
@@ -30,7 +29,7 @@ _NOT_WESTERN = re.compile("[^\x00-\x7f\xa0]{4}|[\ufffd\x00‚ƒ†‡ˆ‰‹›
 
 
 def read_csv(
-    file: io.BufferedReader, encoding: str | None, dates: DateReader, notes: list[str]
+    file: io.BufferedReader, encoding: str | None, is_key: IsKey, notes: list[str]
 ) -> tuple[Rows, str]:
     """The file's rows, read as they are asked for, and its separator."""
     lines = _lines(file, encoding, notes)
@@ -40,7 +39,7 @@ def read_csv(
         size += len(line)
         if len(head) >= limits.HEAD_ROWS or size > limits.LINE_LENGTH:
             break
-    separator = max(_SEPARATORS, key=lambda each: _evidence(head, each, dates))
+    separator = max(_SEPARATORS, key=lambda each: _evidence(head, each, is_key))
     return _rows(chain(head, lines), separator), separator
 
 
@@ -102,13 +101,13 @@ def _reader(lines: Iterable[str], separator: str, strict: bool) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _evidence(head: list[str], separator: str, dates: DateReader) -> tuple[int, int]:
-    """How many rows this separator gives a date of their own, and how many it cuts into equal parts."""
+def _evidence(head: list[str], separator: str, is_key: IsKey) -> tuple[int, int]:
+    """How many rows this separator gives a key of their own, and how many it cuts into equal parts."""
     rows: list[list[str]] = []
     with suppress(csv.Error):
         rows.extend(row for row in _reader(head, separator, strict=False) if len(row) > 1)
-    dated = sum(any(dates.is_date(cell) for cell in row if not {*cell} & {*"\t;|"}) for row in rows)
-    return dated, max(Counter(map(len, rows)).values(), default=0)
+    keyed = sum(any(is_key(cell) for cell in row if not {*cell} & {*"\t;|"}) for row in rows)
+    return keyed, max(Counter(map(len, rows)).values(), default=0)
 
 
 def _rows(lines: Iterable[str], separator: str) -> Rows:

@@ -15,8 +15,7 @@ from xml.etree import ElementTree
 from python_calamine import CalamineWorkbook
 
 from vmi_gym.sales import limits
-from vmi_gym.sales.readers.cells import Cell, Rows, folded, listed
-from vmi_gym.sales.readers.dates import DateReader
+from vmi_gym.sales.readers.cells import Cell, IsKey, Rows, folded, listed
 from vmi_gym.sales.readers.sheet_survey import survey
 from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError
@@ -29,8 +28,8 @@ _KEPT = (str, float)
 _as_text = lru_cache(maxsize=4096, typed=True)(str)
 
 
-def read_workbook(file: io.BufferedReader, sheet: str | None, dates: DateReader, notes: list[str]) -> Rows:
-    """The rows of the sheet of this name, or else of the only visible one that has dates."""
+def read_workbook(file: io.BufferedReader, sheet: str | None, is_key: IsKey, notes: list[str]) -> Rows:
+    """The rows of the sheet of this name, or else of the only visible one that has keys."""
     with _intact():
         archive = zipfile.ZipFile(file)
         if (size := sum(part.file_size for part in archive.infolist())) > limits.FILE_BYTES:
@@ -45,9 +44,9 @@ def read_workbook(file: io.BufferedReader, sheet: str | None, dates: DateReader,
     def rows(name: str, notes: list[str] = notes) -> Rows:
         return _rows(workbook, archive, name, parts[name], notes)
 
-    def has_dates(name: str) -> bool:
+    def has_keys(name: str) -> bool:
         head = islice(rows(name, []), limits.HEAD_ROWS)
-        counts = [sum(map(dates.is_date, cells)) for _, cells in head]
+        counts = [sum(map(is_key, cells)) for _, cells in head]
         return sum(count > 0 for count in counts) > 1 or sum(counts) > 3
 
     if sheet is not None:
@@ -59,11 +58,11 @@ def read_workbook(file: io.BufferedReader, sheet: str | None, dates: DateReader,
         )
     if len(visible) == 1:
         return rows(visible[0])
-    dated = list(filter(has_dates, visible))
-    if len(dated) != 1:
-        raise InputError(f"the workbook has the sheets {listed(dated or [*parts])}: choose one with --sheet")
-    notes.append(f"The sheet {checks.shown(dated[0])} was read: no other has a table of dates.")
-    return rows(dated[0])
+    tables = list(filter(has_keys, visible))
+    if len(tables) != 1:
+        raise InputError(f"the workbook has the sheets {listed(tables or [*parts])}: choose one with --sheet")
+    notes.append(f"The sheet {checks.shown(tables[0])} was read: no other has such a table.")
+    return rows(tables[0])
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from vmi_benchmark.code.user_modules import importing_from
+from vmi_benchmark.code.user_modules import running_users_code
 from vmi_benchmark.methods import Report, is_model_based
 from vmi_benchmark.protocols.scarce import OutOfSteps
 from vmi_benchmark.run import Finished, Result, Run, RunOutcome, Unfinished
@@ -38,7 +38,7 @@ def attempt(run: Run, report: Report) -> RunOutcome:
     """Do the run, and `report` the fraction of its training that is done. Only Ctrl-C is raised."""
     method = run.method
     try:
-        with warnings.catch_warnings(record=True) as caught, importing_from(method.folders):
+        with warnings.catch_warnings(record=True) as caught, running_users_code(method.folders):
             method.require_unchanged()
             finished = _measure(run, report, caught)
             # The run may have imported more at any time, in this process or in one that it started.

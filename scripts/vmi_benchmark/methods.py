@@ -11,7 +11,7 @@ from vmi_baselines import BASELINES, Policy, baseline
 from vmi_baselines.policies.registry import making_seconds
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import optimum
-from vmi_benchmark.code.digests import PROJECT, digests, require_unchanged
+from vmi_benchmark.code.digests import PROJECT, SIDE_PARTS, digests, require_unchanged
 from vmi_benchmark.code.functions import Function, user_function
 from vmi_benchmark.protocols.base import CORES, EvaluationProtocol
 from vmi_benchmark.references import REFERENCES
@@ -175,7 +175,8 @@ class UserMethod(Method):
 
         with located(f"the method {name}"):
             self._function = found = user_function(given, arguments, needs_pickling)
-        super().__init__(name, digests(PROJECT) | found.code, seeded=True)
+        # It may call any part of the project.
+        super().__init__(name, digests([*PROJECT, *SIDE_PARTS]) | found.code, seeded=True)
         # Under one name, two functions of one file are still two methods.
         self.content = found.source if isinstance(found.source, str) else found.fingerprint
         self.folders = found.folders

@@ -1,7 +1,9 @@
 """A stored run stands only for the code that made it."""
 
+import ast
 import functools
 import importlib
+import multiprocessing
 import os
 import shutil
 import subprocess
@@ -14,7 +16,7 @@ from vmi_baselines import baseline, score
 from vmi_benchmark import run_benchmark
 from vmi_benchmark.code import digests
 from vmi_benchmark.code.fingerprint import fingerprint
-from vmi_gym import InputError
+from vmi_gym import InputError, Route
 
 QUICK = {"train": False, "baselines": [], "workers": 0, "out": "out"}
 METHOD = """
@@ -151,8 +153,92 @@ def test_a_change_to_any_of_our_packages_outdates_a_run(package, file, folder, m
     options["baselines"] = ["base-stock"]
     assert len(run_benchmark("mixed", **options).rows) == 2
     with (copy / file).open("a") as source:
-        source.write("# changed\n")
+        source.write("CHANGED = True\n")
     found = run_benchmark("mixed", **options)
     assert "Doing 2 of 2 runs again, for a change in: code" in found.notes[0]
     # This process still holds the code from before.
     assert [f"{package} has changed since" in each["reason"] for each in found.failed] == [True, True]
+
+
+def test_a_comment_outdates_no_run_and_the_sales_reader_only_a_users(folder, monkeypatch):
+    copy = shutil.copytree(digests.PROJECT["vmi_gym"], folder / "vmi_gym", ignore=lambda *_: ["__pycache__"])
+    monkeypatch.setitem(digests.PROJECT, "vmi_gym", copy)
+    Path("mine.py").write_text(METHOD)
+    Path("part.py").write_text("DROP = 1")
+    options = QUICK | {"methods": {"mine": "mine:make"}, "baselines": ["base-stock"]}
+
+    def notes_after(line, *files):
+        for file in files:
+            file.write_text(f"{file.read_text(encoding='utf-8')}{line}", encoding="utf-8")
+        return " ".join(run_benchmark("mixed", **options).notes)
+
+    reader = copy / "sales" / "__init__.py"
+    assert notes_after("") == ""
+    assert "Using 2 of 2" in notes_after(
+        "  # why\n\n# It's so.\n", reader, copy / "costs.py", Path("part.py")
+    )
+    said = notes_after("CHANGED = True\n", reader)
+    assert ("Using 1 of 2" in said, "mine on mixed" in said) == (True, True)
+
+
+def test_only_comments_and_blank_lines_are_left_out_of_a_digest():
+    tricky = (
+        b"a = '#' + \"\\\"#\" # it's\nb = '''\n # ' \n\n'''  # \"\nc = r'\\'#' \\\n  + '''\\\\''' # end\n"
+    )
+    files = (
+        file for name in ("vmi_benchmark", "vmi_gym.sales") for file in digests.source_files(name).values()
+    )
+    for source in (tricky, *(file.read_bytes() for file in files if file.suffix == ".py")):
+        assert ast.dump(ast.parse(digests.without_comments(source))) == ast.dump(ast.parse(source))
+    assert not any(word in digests.without_comments(tricky) for word in (b"it's", b"end"))
+    assert b"* 3" in digests.without_comments(b'f"{"#" * 3}"')
+
+
+class Scaled:
+    def __init__(self, function, factor):
+        functools.update_wrapper(self, function)
+        self.factor = factor
+
+
+def uniform(mean):
+    return Route.uniform(customers=2, truck=3, storage=3, mean=mean, holding=1, shortage=4, penalty=1)
+
+
+def in_a_cycle(number):
+    member = Scaled(uniform, number)
+    member.group = {member}
+    return member.group
+
+
+@pytest.mark.parametrize(
+    "holding",
+    [
+        lambda number: {uniform(number)},
+        lambda number: [frozenset({(uniform(number), "a"), (uniform(3), "b")})],
+        lambda number: {lambda: number},
+        lambda number: functools.update_wrapper(functools.partial(uniform, mean=number), uniform),
+        lambda number: Scaled(uniform, number),
+        in_a_cycle,
+    ],
+)
+def test_values_that_print_alike_have_other_fingerprints(holding):
+    def digest(held):
+        return fingerprint(lambda route, seed: held).digest
+
+    assert digest(holding(1)) == digest(holding(1)) != digest(holding(2))
+
+
+def test_a_method_may_choose_how_processes_start_in_every_run():
+    Path("mine.py").write_text(
+        "import multiprocessing\n"
+        "multiprocessing.set_start_method('spawn')\n"
+        "def make(route, seed):\n"
+        "    multiprocessing.set_start_method('spawn')\n"
+        "    return lambda obs: 0 * obs[:, 0] + (multiprocessing.get_start_method() == 'spawn')\n"
+    )
+    before = multiprocessing.get_start_method(allow_none=True), multiprocessing.set_start_method
+    try:
+        assert cost("mine:make", seeds=2) == cost_of_dropping(1)
+        assert multiprocessing.set_start_method is before[1]
+    finally:
+        multiprocessing.set_start_method(before[0], force=True)

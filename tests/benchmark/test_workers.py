@@ -166,13 +166,41 @@ def test_a_worker_with_other_code_of_ours_fails_and_says_so(cluster, folder, mon
     assert "vmi_gym is not the code that the benchmark started with" in found.failed[0]["reason"]
 
 
-def test_a_script_needs_no_main_guard_and_its_function_reaches_the_workers():
-    Path("script.py").write_text(
-        "from vmi_baselines import baseline\n"
-        "from vmi_benchmark import run_benchmark\n"
-        "make = lambda route, seed: baseline('fill-up', route)\n"
-        "print(run_benchmark('mixed', methods={'mine': make}, train=False, baselines=[]))\n"
-    )
+SCRIPT = """
+import dataclasses, multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+import part
+from vmi_baselines import baseline
+from vmi_benchmark import run_benchmark
+
+@dataclasses.dataclass
+class Answer:
+    rule: str
+
+ENDING = None
+
+def begin(ending):
+    global ENDING
+    ENDING = ending
+
+def helper(start):
+    return Answer(start + ENDING)
+
+def make(route, seed):
+    multiprocessing.set_start_method("spawn")
+    with ProcessPoolExecutor(1, initializer=begin, initargs=["-up"]) as pool:
+        answer = pool.submit(helper, pool.submit(part.start).result()).result()
+    assert answer == Answer("fill-up")
+    return baseline(answer.rule, route)
+
+part.START = "fill"
+print(run_benchmark("mixed", methods={"mine": make}, train=False, baselines=[], note=print))
+"""
+
+
+def test_a_script_needs_no_main_guard_and_its_helpers_reach_the_workers_and_their_pools():
+    Path("script.py").write_text(SCRIPT)
+    Path("part.py").write_text("START = 'on disk'\ndef start(): return START")
     ran = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, check=True)
     assert (ran.stdout, ran.stderr) == ("Benchmark(mixed; rows: 1)\n", "")
 

@@ -6,12 +6,13 @@ session to the next.
 """
 
 import dis
+import functools
 import hashlib
 import inspect
 import io
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from dataclasses import dataclass
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -41,30 +42,39 @@ class Fingerprint:
 
 
 def fingerprint(function: Any) -> Fingerprint:
-    written = io.BytesIO()
-    describer = _Describer(written)
+    modules: set[str] = set()
+    imports: set[str] = set()
     try:
-        describer.dump(function)
+        digest = _Describer(modules, imports).digest(function)
     except Exception:
-        written.write(uuid.uuid4().bytes)
-    return Fingerprint(
-        hashlib.sha256(written.getvalue()).hexdigest()[:16], describer.modules, describer.imports
-    )
+        digest = uuid.uuid4().hex
+    return Fingerprint(digest[:16], modules, imports)
 
 
 class _Describer(cloudpickle.Pickler):
     """Writes a pickle that is only ever hashed. A description goes in the state, where it may be cyclic."""
 
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file, protocol=5)
-        self.modules: set[str] = set()
-        self.imports: set[str] = set()
+    def __init__(self, modules: set[str], imports: set[str], within: tuple[int, ...] = ()) -> None:
+        self._written = io.BytesIO()
+        super().__init__(self._written, protocol=5)
+        self.modules, self.imports, self._within = modules, imports, within
+
+    def digest(self, value: Any) -> str:
+        self.dump(value)
+        return hashlib.sha256(self._written.getvalue()).hexdigest()
 
     def persistent_id(self, value: Any) -> bytes | None:
         # Neither the order of a set nor which equal strings are one object is the same in every session.
         if type(value) in (set, frozenset):
-            return repr(sorted(map(repr, value))).encode()
+            return f"{type(value).__name__} {self._members(value)}".encode()
         return repr(value).encode(errors="backslashreplace") if type(value) is str else None
+
+    def _members(self, members: Set[Any]) -> list[str] | int:
+        """A digest of each, in order. A set that a member leads back to is told by its depth."""
+        if id(members) in self._within:
+            return self._within.index(id(members))
+        within = (*self._within, id(members))
+        return sorted(_Describer(self.modules, self.imports, within).digest(each) for each in members)
 
     def reducer_override(self, value: Any) -> Any:
         description = self._description(value)
@@ -72,7 +82,16 @@ class _Describer(cloudpickle.Pickler):
 
     def _description(self, value: Any) -> list[Any] | None:
         if isinstance(value, CodeType):
-            return [value.co_code, list(value.co_consts), list(value.co_names), list(value.co_varnames)]
+            names = [list(each) for each in (value.co_names, value.co_varnames, value.co_freevars)]
+            calling = value.co_argcount, value.co_kwonlyargcount, value.co_flags
+            return [
+                value.co_name,
+                value.co_code,
+                value.co_exceptiontable,
+                list(value.co_consts),
+                names,
+                *calling,
+            ]
         if isinstance(value, ModuleType):
             self._meets(value.__name__)
             return [value.__name__]
@@ -83,7 +102,10 @@ class _Describer(cloudpickle.Pickler):
             if not self._meets(value.__module__):
                 return None
             members = {name: each for name, each in vars(value).items() if name not in _BOOKKEEPING}
-            return [list(value.__bases__), members]
+            return [value.__name__, list(value.__bases__), members]
+        if isinstance(value, functools.partial) or is_users(type(value).__module__):
+            # These hold values of their own beside any function that they wrap.
+            return None
         # A cached or compiled function is pickled by its name, or with an identifier of the session.
         wrapped = inspect.getattr_static(value, "__wrapped__", None)
         return [wrapped] if isinstance(wrapped, FunctionType) else None

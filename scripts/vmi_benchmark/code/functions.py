@@ -3,22 +3,20 @@
 import contextlib
 import importlib
 import inspect
-import pickle
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from vmi_benchmark.code.digests import PROJECT, digests, locations
 from vmi_benchmark.code.fingerprint import fingerprint
+from vmi_benchmark.code.pickling import Pickled, pickled
 from vmi_benchmark.code.user_modules import (
     forget_outdated,
     held_by,
-    importing_from,
     keeping_imported,
+    running_users_code,
     top_name,
     with_imports,
 )
@@ -41,28 +39,18 @@ class UserFunction:
         fingerprint: A digest of the function itself, if that was given.
     """
 
-    source: str | Function
+    source: str | Function | Pickled
     folders: Sequence[str]
     code: dict[str, str]
     read_anew: set[str]
     fingerprint: str = ""
 
     def load(self) -> Function:
-        """The function. Call this, and the function, within `importing_from(self.folders)`."""
+        """The function. Call this, and the function, within `running_users_code(self.folders)`."""
         forget_outdated(self.read_anew)
-        if isinstance(self.source, _Pickled):
-            return self.source()
+        if isinstance(self.source, Pickled):
+            return self.source.load()
         return _imported_function(self.source) if isinstance(self.source, str) else self.source
-
-
-@dataclass(frozen=True)
-class _Pickled:
-    """A function on its way to a worker, which can unpickle it only once the user's folders are known."""
-
-    content: bytes
-
-    def __call__(self) -> Function:
-        return pickle.loads(self.content)
 
 
 def user_function(
@@ -102,7 +90,7 @@ def _named(name: str) -> tuple[UserFunction, Function]:
             raise InputError(f"there is no file {module}: check the path")
         folder, module = file.parent, file.stem
     source, top = f"{module}:{attribute}", top_name(module)
-    with importing_from([str(folder)]), keeping_imported(), contextlib.redirect_stdout(sys.stderr):
+    with running_users_code([str(folder)]), keeping_imported(), contextlib.redirect_stdout(sys.stderr):
         forget_outdated(with_imports([top]))
         function = _imported_function(source)
         found = getattr(sys.modules[module], "__file__", None)
@@ -145,7 +133,7 @@ def _given(function: Function, needs_pickling: bool) -> UserFunction:
         for module in modules
         if not hasattr(module, "__path__") and (module.__name__ == home or "." not in module.__name__)
     ]
-    source = _Pickled(_pickled(function, by_value)) if needs_pickling else function
+    source = pickled(function, by_value) if needs_pickling else function
     installed = {top_name(home)} - {"__main__", *PROJECT, *sys.stdlib_module_names}
     return UserFunction(
         source,
@@ -159,21 +147,6 @@ def _given(function: Function, needs_pickling: bool) -> UserFunction:
 def _folders_of(modules: set[str]) -> list[str]:
     """The folders that these are imported from. A cluster's workers have a path of their own."""
     return list(dict.fromkeys(str(place.parent) for name in sorted(modules) for place in locations(name)))
-
-
-def _pickled(function: Function, by_value: Sequence[Any]) -> bytes:
-    with contextlib.ExitStack() as undo:
-        for module in by_value:
-            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
-                cloudpickle.register_pickle_by_value(module)
-                undo.callback(cloudpickle.unregister_pickle_by_value, module)
-        try:
-            return cloudpickle.dumps(function)
-        except Exception as error:
-            raise InputError(
-                f"it cannot be sent to a worker process ({error}): name it as 'my_method.py:make', which a "
-                "worker imports, or give workers=0"
-            ) from None
 
 
 def _require_signature(function: Function, arguments: Sequence[str]) -> None:

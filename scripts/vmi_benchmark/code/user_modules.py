@@ -4,9 +4,10 @@ import ast
 import importlib
 import importlib.util
 import inspect
+import multiprocessing
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -73,16 +74,27 @@ def _is_definition(value: Any) -> bool:
 
 
 @contextmanager
-def importing_from(folders: Sequence[str]) -> Iterator[None]:
-    """Look for modules in these folders first."""
+def running_users_code(folders: Sequence[str]) -> Iterator[None]:
+    """Look for modules in these folders first, and let the code choose how it starts processes.
+
+    A program may make that choice only once, and a worker or an earlier run has made it already.
+    """
+    choose = multiprocessing.set_start_method
     sys.path[:0] = folders
     importlib.invalidate_caches()
+    _replace_chooser(lambda method, force=True: choose(method, force=True))
     try:
         yield
     finally:
+        _replace_chooser(choose)
         for folder in folders:
             with suppress(ValueError):
                 sys.path.remove(folder)
+
+
+def _replace_chooser(function: Callable[..., None]) -> None:
+    for name in {"multiprocessing", "torch.multiprocessing"} & sys.modules.keys():
+        vars(sys.modules[name])["set_start_method"] = function
 
 
 @contextmanager

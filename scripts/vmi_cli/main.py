@@ -17,10 +17,23 @@ from vmi_cli.characters import tolerate_any_encoding
 from vmi_cli.extras import install_and_restart
 from vmi_cli.terminal import forget_qualifications, note, qualifications
 
-BAD_INPUT = 2
+BAD_INPUT, INTERRUPTED = 2, 130
+# After Ctrl-C, no more files than this are named.
+_MOST_NAMED = 4
 
 
-class _Group(typer.core.TyperGroup):
+class _BareFlags:
+    """Shows no type beside a flag, which takes no value. Some releases of Typer put `<bool>` there."""
+
+    def get_params(self, ctx: Any) -> Any:
+        params = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+        return params
+
+
+class _Group(_BareFlags, typer.core.TyperGroup):
     """Prepares the terminal before anything is printed, the help included."""
 
     def main(self, *arguments: Any, **options: Any) -> Any:
@@ -84,7 +97,28 @@ def _explained(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-class _Command(typer.core.TyperCommand):
+def _interruptible(command: Callable[..., None]) -> Callable[..., None]:
+    """After Ctrl-C, say what was kept. A command may give more words as the `KeyboardInterrupt`'s message."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        written: list[Any] = []
+        try:
+            from vmi_gym.support.files import listing_writes
+
+            with listing_writes(written):
+                return command(**arguments)
+        except KeyboardInterrupt as stop:
+            names = list(dict.fromkeys(map(str, written)))
+            more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+            kept = f"Kept: {', '.join(names[:_MOST_NAMED])}{more}." if names else "Nothing was saved."
+            note(" ".join(filter(None, ["Stopped.", str(stop), kept])))
+        raise typer.Exit(INTERRUPTED)
+
+    return run
+
+
+class _Command(_BareFlags, typer.core.TyperCommand):
     """Quotes the value of an option that cannot be read. Some releases of Typer leave it out."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -99,9 +133,8 @@ class _Command(typer.core.TyperCommand):
 
 
 for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name, cls=_Command)(
-        _explained(importlib.import_module(f"{commands.__name__}.{_module.name}").command)
-    )
+    _command = importlib.import_module(f"{commands.__name__}.{_module.name}").command
+    app.command(_module.name, cls=_Command)(_interruptible(_explained(_command)))
 
 
 def main() -> None:

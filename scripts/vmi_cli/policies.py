@@ -17,7 +17,7 @@ from vmi_gym.support.files import expanded
 def named_policy(name: str, problem: Problem) -> Any:
     """The policy that `--policy` names. "optimal" is optimal for `problem` as it stands."""
     if name in BASELINES:
-        with waiting("base-stock takes no time to prepare", tuning=None):
+        with waiting(None if problem.route.depot else "base-stock takes no time to prepare"):
             return resolve(name, problem)
     if not expanded(name).exists() and name not in (shipped := _shipped_agents()):
         refuse_foreign_model(name)

@@ -18,6 +18,8 @@ def test_levels_as_people_type_them(cli, levels):
         "extra_cost": expected.extra_cost.tolist(),
         "exact": True,
         "method": "exact",
+        "state": {"stop": 1, "load": 2, "levels": [3, 1, 0]},
+        "notes": [],
     }
 
 
@@ -81,3 +83,12 @@ def test_an_order(cli, method):
     ran = cli("advise", "depot", "--stop", "depot", "--levels", "1,1,1", "--depot-stock", 4, method)
     expected = advise("depot", 3, 0, [1, 1, 1], depot_stock=4, exact=method == "--exact")
     assert ran.out.startswith(f"Order {expected.drop} at the depot.")
+
+
+def test_the_state_is_shown_and_one_that_cannot_be_reached_is_warned_of(cli):
+    at = "advise", "depot", "--stop", 0, "--levels", "1,1,1", "--look-ahead"
+    ran = cli(*at, "--load", 2, "--depot-stock", 9)
+    assert "a load of 2; the levels 1, 1, 1; 9 in the depot; nothing on order." in ran.out
+    assert "cannot reach this state" in ran.err
+    ran = cli(*at, "--load", 2, "--depot-stock", 0, "--on-order", 5)
+    assert "5 due in 1 cycle." in ran.out and "cannot reach" not in ran.err

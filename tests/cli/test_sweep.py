@@ -1,9 +1,11 @@
 import csv
+import json
 from pathlib import Path
 
 import pytest
 
 from vmi_baselines import solve
+from vmi_baselines.analysis import what_if
 from vmi_gym import Customer, Poisson, Route
 
 
@@ -47,6 +49,7 @@ def test_odd_names_are_drawn(cli):
         ("truck", "as in truck=6,8,10"),
         ("truck=", "not a number"),
         ("truck=5..2", "empty"),
+        ("truck=1..6000", "limit of 200 "),
         ("size=3", "Choose from"),
     ],
 )
@@ -54,3 +57,27 @@ def test_refusals(cli, vary, message):
     ran = cli("sweep", "mixed", "--vary", vary)
     assert (ran.code, Path("runs").exists()) == (2, False)
     assert message in ran.err
+
+
+def test_a_limit_that_binds_is_named(cli):
+    ran = cli("sweep", "depot", "--cases", 2, "--vary", "lead_time=1,3")
+    assert "depot's storage, which counts what is on order, shapes the answer" in ran.out
+
+
+def test_ctrl_c_keeps_the_finished_rows(cli, monkeypatch):
+    def stop_at_a_truck_of_4(name, problem, resolve=what_if.resolve):
+        if problem.route.truck == 4:
+            raise KeyboardInterrupt
+        return resolve(name, problem)
+
+    monkeypatch.setattr(what_if, "resolve", stop_at_a_truck_of_4)
+    ran = cli("sweep", "mixed", "--vary", "truck=4,5")
+    assert (ran.code, ran.err, Path("runs").exists()) == (130, "Stopped. Nothing was saved.\n", False)
+    ran = cli("sweep", "mixed", "--vary", "truck=2..5", "--out", "s", "--json")
+    kept = f"Kept: {Path('s/sweep.csv')}, {Path('s/sweep.png')}."
+    assert (ran.code, ran.err) == (130, f"Stopped. 2 of 4 values were finished. {kept}\n")
+    assert json.loads(ran.out)["stopped"]
+    assert [row["value"] for row in csv.DictReader(Path("s/sweep.csv").read_text().splitlines())] == [
+        "2",
+        "3",
+    ]

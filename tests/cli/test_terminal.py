@@ -100,7 +100,7 @@ def test_a_route_in_cases_is_named_in_text_and_in_json(capsys):
 @pytest.mark.parametrize("command", ["", *typer.main.get_command(app).commands])
 def test_help_prints_in_any_encoding(command, encoding):
     ran = CliRunner(charset=encoding).invoke(app, [*command.split(), "--help"], catch_exceptions=False)
-    assert "Usage" in ran.stdout
+    assert "Usage" in ran.stdout and "<bool>" not in ran.stdout
     assert not re.search(r"\\[ux]\w\w", ran.stdout)
 
 

@@ -66,6 +66,19 @@ def test_the_agent_is_said_to_be_saved_before_it_is_scored(cli, monkeypatch):
     assert load("a").steps == 500
 
 
+def test_ctrl_c_says_what_was_kept(cli, monkeypatch):
+    def press(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("vmi_cli.scores.score", press)
+    ran = trained(cli, "mixed")
+    assert ran.code == 130 and "agent.json" in ran.err.partition("Stopped. Kept: ")[2]
+    monkeypatch.setattr("vmi_agents.training.one_thread", press)
+    ran = trained(cli, "mixed")
+    assert ran.code == 130 and "Training had not finished. The earlier agent in a is as it was." in ran.err
+    assert load("a").steps == 500
+
+
 def test_long_training_is_announced_first(cli, monkeypatch):
     def stop(*_):
         raise MemoryError

@@ -9,11 +9,14 @@ import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from vmi_gym.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_written: ContextVar[list[PathLike] | None] = ContextVar("written", default=None)
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -103,6 +106,18 @@ def replacing(path: PathLike) -> Iterator[Path]:
     except OSError as error:
         # The scratch name would mean nothing to the user.
         raise OSError(error.errno or errno.EIO, error.strerror or str(error), os.fspath(path)) from None
+    if (paths := _written.get()) is not None:
+        paths.append(path)
+
+
+@contextmanager
+def listing_writes(paths: list[PathLike]) -> Iterator[None]:
+    """Add to `paths` each file that is written whole within the block."""
+    token = _written.set(paths)
+    try:
+        yield
+    finally:
+        _written.reset(token)
 
 
 @contextmanager

@@ -1,32 +1,41 @@
-"""The parts of a state as a person gives them: a stop by its name, and a depot's stock and orders."""
+"""The parts of a state as a person gives them, and whether they can occur together."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from vmi_baselines.analysis.cells import stop_names
+from vmi_baselines.exact.depot_states import full_load
 from vmi_gym.route import Route
 from vmi_gym.support import checks, limits
 from vmi_gym.support.errors import InputError
+from vmi_gym.support.names import matching_names
 
 
 def stop_number(route: Route, stop: Any) -> int:
-    """The stop with this number or name. Text that is a stop's number counts as that number."""
+    """The stop with this number, or unique part of a name. Text that is a stop's number counts as that."""
     last = route.layout.decisions - 1
     if not isinstance(stop, str):
         return checks.whole("stop", stop, last)
     names, text = stop_names(route), stop.strip()
-    named = [k for k, name in enumerate(names) if name == stop] or [
-        k for k, name in enumerate(names) if name.casefold().split() == text.casefold().split()
-    ]
-    number = int(text) if text.removeprefix("-").isdecimal() and len(text) < 30 else None
-    if number is not None and (0 <= number <= last or not named):
-        if named and named != [number]:
-            warnings.warn(
-                f"{text} is taken for the stop's number, not for the name of stop {named[0]}", stacklevel=3
-            )
-        return checks.whole("stop", number, last)
+    named = matching_names(stop, names)
+    if text.removeprefix("-").isdecimal() and len(text) < 30:
+        # A number is a name only as a whole, or a mistyped stop would pass for a part of "Shop 12".
+        number, named = int(text), [k for k in named if names[k].strip() == text]
+        if 0 <= number <= last or not named:
+            if named and named != [number]:
+                warnings.warn(
+                    f"{text} is taken for the stop's number, not for the name of stop {named[0]}",
+                    stacklevel=3,
+                )
+            return checks.whole("stop", number, last)
+    if len({names[k] for k in named}) > 1:
+        fitting = checks.shown([names[k] for k in named])
+        raise InputError(f"{checks.shown(text)} is a part of each of {fitting}: give more of the name")
     if len(named) > 1:
-        raise InputError(f"stops {checks.shown(named)} are all called {text!r}: give the stop's number")
+        raise InputError(
+            f"stops {checks.shown(named)} are all called {names[named[0]]!r}: give the stop's number"
+        )
     if not named:
         near = checks.suggestion(text, names).partition("Choose")[0]
         raise InputError(
@@ -80,3 +89,27 @@ def require_possible(route: Route, stop: int, load: int, state: dict[str, Any]) 
             f"the load, the depot's stock and what is on order come to {units}, but must fit the depot's "
             f"storage of {depot.storage} together"
         )
+
+
+def why_unreachable(
+    route: Route, information: str, stop: int, load: int, levels: Sequence[int], state: dict[str, Any]
+) -> str | None:
+    """Why no drops lead to this load at `stop`, with these levels and this `depot_state`, if none do."""
+    if stop == route.stops:
+        return None
+    full, why = full_load(route), "the truck leaves full"
+    if (depot := route.depot) is not None:
+        if not state["depot_stock"]:
+            return None
+        why = "stock is left in the depot only when the truck leaves full"
+        if full + state["depot_stock"] + sum(state["on_order"]) > depot.storage:
+            return (
+                f"{why}, with {full}, and those units would not have fitted the depot's storage of "
+                f"{depot.storage} beside its stock and what is on order"
+            )
+    # With updated information, the levels behind have fallen since the drops.
+    behind = sum((route.storages if information == "updated" else levels)[:stop])
+    if full - load <= behind:
+        return None
+    dropped = f"the earlier stops cannot have taken over {behind}" if stop else "nothing has been dropped yet"
+    return f"{why}, with {full}, and {dropped}, so its load cannot be {load}"

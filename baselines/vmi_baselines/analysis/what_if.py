@@ -1,13 +1,15 @@
 """How the cost and the fill rates change as one number of a route varies."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from vmi_baselines.analysis.binding_limits import Limit, reached_limits
 from vmi_baselines.effort import Announce, Progress, job, reporting
 from vmi_baselines.exact.evaluation import evaluate
 from vmi_baselines.policies.registry import BASELINES, making_seconds, resolve
@@ -23,6 +25,8 @@ from vmi_gym.support.exports import plain
 MOST_VALUES = 200
 # A value is taken exactly if that is estimated to take no longer.
 _QUICK_SECONDS = 10.0
+# A limit shapes the answer if a wider one saves more than this share of the cost.
+_NOTABLE = 0.01
 _PARTS = "holding", "shortage", "penalty", "depot_holding", "ordering"
 
 
@@ -83,12 +87,14 @@ class Sweep:
         values: Its values, in the order given.
         policies: The baseline that was scored at each value.
         scores: Its score there.
+        notes: A sentence for each limit that was not varied, and that shapes the answer.
     """
 
     parameter: str
     values: tuple[float, ...] = field(repr=False)
     policies: tuple[str, ...] = field(repr=False)
     scores: tuple[Score, ...] = field(repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -106,14 +112,14 @@ class Sweep:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the sweep in plain values, under the keys of `vmi-gym sweep --json`."""
-        return {"parameter": self.parameter, "rows": self.rows}
+        return {"parameter": self.parameter, "rows": self.rows, "notes": list(self.notes)}
 
     def __repr__(self) -> str:
         return f"Sweep({self.parameter} = {checks.shown(list(self.values))})"
 
 
 def _change(before: Score | None, after: Score) -> dict[str, Any]:
-    """The change of cost from the value before. Runs that met the same demand are compared one by one."""
+    """The change of cost from the value before. Runs with common random numbers are compared one by one."""
     if before is None:
         return {"change": None, "change_interval": None}
     earlier, later = (each.cost if each.run_costs is None else each.run_costs for each in (before, after))
@@ -132,6 +138,7 @@ def sweep(
     seed: int = 0,
     progress: Progress | None = None,
     announce: Announce | None = None,
+    so_far: Callable[[Sweep], Any] | None = None,
 ) -> Sweep:
     """Find the long-run cost and the fill rates of a route as one of its numbers varies.
 
@@ -150,6 +157,7 @@ def sweep(
         seed: Of the simulated demand.
         progress: Called with the number of values that are done, and the number in all.
         announce: Called once, before the work, with what it is and its estimated seconds.
+        so_far: Called after each value with the sweep up to there, which has no notes yet.
 
     Returns:
         The sweep.
@@ -163,43 +171,84 @@ def sweep(
     vary = PARAMETERS[checks.choice("parameter", name, PARAMETERS)]
     exact = None if exact is None else checks.flag("exact", exact)
     listed = tuple(plain(checks.items("values", values, MOST_VALUES)))
-    planned = []
+    plans = []
     for value in listed:
         with located(f"{name} = {checks.shown(value)}"):
-            problem = Problem(vary(route, value), information)
-            planned.append((problem, _baseline_for(problem, policy, exact)))
-    seconds = [_seconds(*each) for each in planned]
-    scores: list[Score] = []
-    with reporting(announce=announce), job(f"Scoring {len(listed)} values", sum(seconds)) as meter:
-        for (problem, chosen), spent in zip(planned, seconds, strict=True):
+            plans.append(_planned(Problem(vary(route, value), information), policy, exact, seed))
+    found, reached = Sweep(name, (), (), ()), []
+    # Testing the limits takes about as long as the slowest value.
+    seconds = sum(plan.seconds for plan in plans) + max(plan.seconds for plan in plans)
+    with reporting(announce=announce), job(f"Scoring {len(listed)} values", seconds) as meter:
+        for done, plan in enumerate(plans):
             if progress:
-                progress(len(scores), len(planned))
-            # A default `look-ahead` stands in for the optimum, and an exact cost would not make it one.
-            simulated = exact is False or (policy is None and chosen != "optimal")
-            scores.append(_scored(problem, chosen, False if simulated else exact, seed))
-            meter.spend(spent)
-    return Sweep(name, listed, tuple(chosen for _, chosen in planned), tuple(scores))
+                progress(done, len(plans))
+            made = resolve(plan.baseline, plan.problem)
+            scores = (*found.scores, plan.scored(made))
+            found = Sweep(name, listed[: done + 1], (*found.policies, plan.baseline), scores)
+            if so_far:
+                so_far(found)
+            reached.append({limit.name: limit for limit in reached_limits(made, plan.problem)})
+            meter.spend(plan.seconds)
+            del made  # An optimal policy's table may be large.
+        return replace(found, notes=tuple(_limit_notes(found, plans, reached)))
 
 
-def _baseline_for(problem: Problem, policy: str | None, exact: bool | None) -> str:
-    """The baseline to score. One that would be refused is refused now, before any value's work."""
+@dataclass(frozen=True)
+class _Plan:
+    """How one value is scored. With `exact` left open, it is exact if that is quick."""
+
+    problem: Problem
+    baseline: str
+    exact: bool | None
+    seed: int
+
+    @cached_property
+    def seconds(self) -> float:
+        making = making_seconds(self.baseline, self.problem)
+        return 2 * making if self.baseline == "optimal" else making + simulation_seconds(None, self.problem)
+
+    def scored(self, policy: Any) -> Score:
+        problem, exact = self.problem, self.exact
+        if exact is None and self.baseline != "optimal":
+            with suppress(TooLargeError):
+                return Score(**vars(evaluate(policy, problem, seconds=_QUICK_SECONDS)))
+            exact = False
+        return score(
+            policy, problem.route, information=problem.information, exact=exact is not False, seed=self.seed
+        )
+
+
+def _planned(problem: Problem, policy: str | None, exact: bool | None, seed: int) -> _Plan:
+    """A baseline that would be refused is refused now, before any value's work."""
     if policy is None:
         quick = exact is None and making_seconds("optimal", problem) <= _QUICK_SECONDS
-        policy = "optimal" if exact or quick else "look-ahead"
+        # A default `look-ahead` stands in for the optimum, and an exact cost would not make it one.
+        policy, exact = ("optimal", exact) if exact or quick else ("look-ahead", False)
     if making_seconds(checks.choice("policy", policy, BASELINES), problem) == math.inf:
         resolve(policy, problem)
-    return policy
+    return _Plan(problem, policy, exact, seed)
 
 
-def _seconds(problem: Problem, policy: str) -> float:
-    making = making_seconds(policy, problem)
-    return 2 * making if policy == "optimal" else making + simulation_seconds(None, problem)
-
-
-def _scored(problem: Problem, name: str, exact: bool | None, seed: int) -> Score:
-    policy = resolve(name, problem)
-    if exact is None and name != "optimal":
-        with suppress(TooLargeError):
-            return Score(**vars(evaluate(policy, problem, seconds=_QUICK_SECONDS)))
-        exact = False
-    return score(policy, problem.route, information=problem.information, exact=exact is not False, seed=seed)
+def _limit_notes(found: Sweep, plans: list[_Plan], reached: list[dict[str, Limit]]) -> Iterator[str]:
+    """Widen each limit that was not varied at the value where it is reached most, and say what that saves."""
+    varied = found.parameter.removesuffix("_factor")
+    for name in dict.fromkeys(name for limits_met in reached for name in limits_met if name != varied):
+        shares = [each[name].share if name in each else 0.0 for each in reached]
+        place = int(np.argmax(shares))
+        limit, before, value = reached[place][name], found.scores[place], found.values[place]
+        plan = replace(plans[place], problem=replace(before.problem, route=limit.widened))
+        often = [
+            str(each) for each, share in zip(found.values, shares, strict=True) if share >= limit.share / 2
+        ]
+        where = "every value" if len(often) == len(shares) > 1 else f"{found.parameter} = {', '.join(often)}"
+        try:
+            after = plan.scored(resolve(plan.baseline, plan.problem))
+        except TooLargeError:
+            yield f"{limit.words} is often reached at {where}, and may shape the answer."
+            continue
+        change = _change(before, after)
+        if max(change["change_interval"] or [change["change"]]) < -_NOTABLE * before.cost:
+            yield (
+                f"{limit.words} shapes the answer. It is often reached at {where}. At {found.parameter} = "
+                f"{value}, {limit.change} would lower the cost from {before.cost:.4f} to {after.cost:.4f}."
+            )

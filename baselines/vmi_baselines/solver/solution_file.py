@@ -74,7 +74,7 @@ def read_solution(path: PathLike, route: RouteLike | None) -> Stored:
                     header["discount"],
                 )
                 if wanted is not None:
-                    _require_same(problem.route, wanted)
+                    require_same_route(problem.route, wanted)
                 values, shifts = stored.get_tensor("values"), stored.get_tensor("shifts")
         except safetensors.SafetensorError as error:
             with file.open("rb") as raw:
@@ -113,8 +113,8 @@ def _header(metadata: dict[str, str]) -> Any:
     return checks.keys(header, _FIELDS)
 
 
-def _require_same(stored: Route, wanted: Route) -> None:
-    """Names may differ: they change no cost."""
+def require_same_route(stored: Route, wanted: Route) -> None:
+    """Refuse a solution of the route `stored` for any other. Names may differ: they change no cost."""
     pairs: list[tuple[str, Any, Any]] = [("the number of customers", stored.stops, wanted.stops)]
     records: list[tuple[str, Any, Any]] = [("", stored, wanted)]
     for stop in range(min(stored.stops, wanted.stops)):

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -23,7 +23,8 @@ def command(
         str,
         typer.Option(
             metavar="NUMBER_OR_NAME",
-            help="Where the truck is: a customer's name, depot, or a stop's number. The first stop is 0.",
+            help="Where the truck is: any unique part of a customer's name, depot, or a stop's number. "
+            "The first stop is 0.",
         ),
     ],
     levels: Annotated[
@@ -91,7 +92,22 @@ def command(
     ]
     if at_depot and not advice.exact:
         details = [f"This is the order of look-ahead's tuned rule, which does not price other orders{why}"]
-    report(as_json, advice.to_dict(), Answer(answer), *details)
+    report(as_json, advice.to_dict(), Answer(answer), _state_line(advice.state, at_depot), *details)
+
+
+def _state_line(state: dict[str, Any], at_depot: bool) -> str:
+    """The state in words, with what was taken for granted."""
+    parts = [f"a load of {state['load']}"] * (not at_depot)
+    parts.append(f"the levels {', '.join(map(str, state['levels']))}")
+    if "depot_stock" in state:
+        due = [
+            f"{units} due in {cycles} cycle{'s' * (cycles > 1)}"
+            for cycles, units in enumerate(state["on_order"], 1)
+            if units
+        ]
+        parts.append(f"{state['depot_stock']} in the depot")
+        parts.append(", ".join(due) or "nothing on order")
+    return f"This is for {'; '.join(parts)}."
 
 
 def _choices(advice: "Advice", level: int | None) -> Table:

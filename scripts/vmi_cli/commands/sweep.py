@@ -49,6 +49,7 @@ def command(
 ) -> None:
     """Show how the cost and the fill rates change with the truck, the storage, a cost or the lead time."""
     from vmi_baselines import sweep
+    from vmi_baselines.analysis.what_if import MOST_VALUES
     from vmi_cli.number_lists import numbers
     from vmi_cli.sweep_plot import draw_sweep
     from vmi_gym import InputError
@@ -62,9 +63,15 @@ def command(
     picture, data = out / "sweep.png", out / "sweep.csv"
     require_replaceable(picture, "picture", overwrite)
     require_replaceable(data, "csv", overwrite, having=_OWN_COLUMNS)
-    with waiting("fewer values, or a coarser unit with --cases, are quicker"):
-        values = numbers("--vary", listed)
-        found = sweep(loaded, name, values, policy=policy, information=information, exact=exact, seed=seed)
+    values, finished = numbers("--vary", listed, MOST_VALUES), []
+    options: dict[str, Any] = {"policy": policy, "information": information, "exact": exact, "seed": seed}
+    try:
+        with waiting("fewer values, or a coarser unit with --cases, are quicker"):
+            found, stopped = sweep(loaded, name, values, so_far=finished.append, **options), False
+    except KeyboardInterrupt:
+        if not finished:
+            raise
+        found, stopped = finished[-1], True
     _write_rows(data, found)
     draw_sweep(picture, found)
 
@@ -77,7 +84,7 @@ def command(
         notes.append("The optimum may be lower than look-ahead's cost.")
     report(
         as_json,
-        found.to_dict() | {"csv": data, "plot": picture},
+        found.to_dict() | {"csv": data, "plot": picture, "stopped": stopped},
         f"{route}: {loaded}; {information} information",
         table(
             [found.parameter, "Policy", "Cost a cycle", "Change", "Fill rate", "Lowest fill rate"],
@@ -85,9 +92,12 @@ def command(
             text_columns=2,
         ),
         *([" ".join(notes)] if notes else []),
+        *found.notes,
         Answer(f"Of these, {found.parameter} = {cheapest['value']} has the lowest cost."),
         f"Wrote {picture} and {data}.",
     )
+    if stopped:
+        raise KeyboardInterrupt(f"{len(rows)} of {len(values)} values were finished.")
 
 
 def _printed(row: dict[str, Any]) -> list[Any]:

@@ -74,12 +74,17 @@ def command(
     require_own_folder(out, run, source, overwrite)
     if curve.points:
         require_replaceable(out / "curve.png", "picture", overwrite)
-    had_agent = (out / "agent.json").exists()
+    had_agent, logs = (out / "agent.json").exists(), out / "tensorboard"
 
     no_curve = "--simulate" if curve_points is None else "--curve-points 0"
     quicker = "fewer --steps are quicker" + f", and {no_curve} leaves out the curve" * (curve.points > 0)
     with reserved_room(out, run, curve.points), waiting(quicker):
-        agent = execute(run, curve, out / "tensorboard", source)
+        try:
+            agent = execute(run, curve, logs, source)
+        except KeyboardInterrupt:
+            earlier = f" The earlier agent in {out} is as it was." * had_agent
+            logged = f" The logs so far are in {logs}." * logs.is_dir()
+            raise KeyboardInterrupt(f"Training had not finished.{earlier}{logged}") from None
     _save(agent, run, out, overwrite)
     note(f"The agent is saved in {out}. Stopping now loses only its score.")
     title = f"{run.learner.label} on {route}"

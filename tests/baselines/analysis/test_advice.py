@@ -52,7 +52,10 @@ def test_a_long_route_is_advised_by_look_ahead():
         ({"levels": "0,0,0"}, "not a list"),
         ({"exact": "yes"}, "exact is 'yes'"),
         ({"solution": "mixed.safetensors"}, "solution is 'mixed.safetensors'"),
-        ({"solution": solve("mixed", cycles=2)}, "solution is for the total cost over 2 cycles"),
+        ({"solution": solve("mixed", cycles=2)}, "total cost over 2 cycles.*solve the route without cycles"),
+        ({"solution": solve("mixed", discount=0.5)}, "solve the route without a discount"),
+        ({"solution": solve("mixed", information="complete")}, "for complete information"),
+        ({"solution": solve(replace(Route.load("mixed"), penalty=3))}, "penalty is 3.* there and 2"),
         ({"solution": solve("mixed"), "exact": False}, "no use for a solution"),
     ],
 )
@@ -90,3 +93,21 @@ def test_with_a_depot_extra_costs_are_those_of_a_long_horizon(stop, load, on_ord
 def test_wrong_depot_states(changes, message):
     with pytest.raises(InputError, match=message):
         advise(**{"route": DEPOT_TINY, "stop": 0, "load": 0, "levels": [0, 0], "depot_stock": 0} | changes)
+
+
+def test_a_solution_serves_a_route_with_other_names():
+    route = Route.load("mixed")
+    renamed = replace(route, customers=[replace(each, name=f"Shop {each.name}") for each in route.customers])
+    advice = advise(renamed, "p b", 2, [3, 1, 0], solution=solve(route, tolerance=1e-9))
+    assert advice.to_dict() == advise(route, 1, 2, [3, 1, 0]).to_dict()
+
+
+def test_the_state_shows_the_orders_that_were_left_out():
+    advice = advise(DEPOT_TINY, "depot", 0, [0, 1], depot_stock=1, on_order=[2])
+    assert advice.state == {"stop": 2, "load": 0, "levels": [0, 1], "depot_stock": 1, "on_order": [2, 0]}
+
+
+def test_a_state_that_cannot_be_reached_is_advised_with_a_warning():
+    with pytest.warns(UserWarning, match="cannot reach this state: the truck leaves full") as caught:
+        advice = advise("mixed", 0, 2, [1, 1, 1])
+    assert advice.notes == (str(caught[0].message),) and advice.drops.tolist() == [0, 1, 2]

@@ -7,7 +7,7 @@ from scipy import stats
 from explicit import Table
 from reference import DEPOT_TINY
 from vmi_baselines import score, sweep
-from vmi_gym import InputError, Route, TooLargeError
+from vmi_gym import Customer, Depot, InputError, Poisson, Route, TooLargeError
 
 MIXED = Route.load("mixed")
 LONG = Route.uniform(customers=30, truck=20, storage=3, mean=0.7, holding=1, shortage=4, penalty=0.1)
@@ -85,3 +85,43 @@ def test_refusals_come_before_any_work(arguments, message):
 def test_insisting_on_exact_refuses_the_value_that_is_too_large():
     with pytest.raises(TooLargeError, match="storage = 10000: solving"):
         sweep(MIXED, "storage", [2, 10_000], exact=True, progress=lambda *_: pytest.fail("work began"))
+
+
+ROOMY = Route(6, 0, [Customer(8, Poisson(1), 1, 9)], depot=Depot(12, 0.3, max_order=5))
+
+
+@pytest.mark.parametrize(
+    ("route", "parameter", "values", "words", "wider"),
+    [
+        (ROOMY, "lead_time", [0, 2], None, None),
+        (
+            replace(ROOMY, depot=Depot(3, 0.3)),
+            "lead_time",
+            [0, 3],
+            "depot's storage",
+            {"depot": Depot(4, 0.3, 3)},
+        ),
+        (ROOMY, "order_cost", [0, 12], "depot's max_order", {"depot": Depot(12, 0.3, 0, 6, 12)}),
+        (
+            Route.uniform(1, 9, 3, 2, 1, 1, 0),
+            "shortage",
+            [1, 30],
+            "customers' storage",
+            {"customers": [Customer(4, Poisson(2), 1, 30)]},
+        ),
+        (
+            Route.uniform(1, 2, 9, 2, 1, 1, 0),
+            "shortage",
+            [0.1, 30],
+            "truck's size",
+            {"truck": 3, "customers": [Customer(9, Poisson(2), 1, 30)]},
+        ),
+        (Route.uniform(1, 9, 3, 2, 1, 30, 0), "storage_factor", [0.5, 1], None, None),
+    ],
+)
+def test_a_limit_that_was_not_varied_is_noted_where_it_binds(route, parameter, values, words, wider):
+    notes = sweep(route, parameter, values).notes
+    assert len(notes) == (words is not None)
+    if words:
+        assert words in notes[0] and f"often reached at {parameter} = {values[1]}." in notes[0]
+        assert notes[0].endswith(f"to {Table(replace(route, **wider)).average_optimum():.4f}.")

@@ -22,7 +22,7 @@ from vmi_cli.benchmarking.tables import gap_digits, gap_text, overall_cells
 
 FOLDER = Path(__file__).parents[2] / "docs" / "reference"
 TABLE = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end of table -->)", re.DOTALL)
-COLUMNS = ("route", "policy", "seed", "model_based", "cost", "gap", "steps", "cpu_seconds")
+COLUMNS = ("route", "policy", "seed", "model_based", "told", "cost", "gap", "steps", "cpu_seconds")
 FIGURES = ("seed", "gap", "regret", "steps", "cpu_seconds", "above_baseline", "above_baseline_margin")
 MORE_COLUMNS = {"scarce": ["regret"], "long": ["best_baseline", "above_baseline", "above_baseline_margin"]}
 
@@ -46,6 +46,8 @@ def add_runs(results: Path) -> None:
         sys.exit(
             f"{results} is not of the present version of a suite: run one, as in `vmi-gym benchmark scarce`"
         )
+    if not all("told" in run for run in found["runs"]):
+        sys.exit(f"{results} does not say what its methods were told: run the benchmark with this release")
     if found["failed"]:
         sys.exit(f"{results} has runs that failed, and a table without them would flatter: do them again")
     for run in found["runs"]:
@@ -70,7 +72,6 @@ def records(suite: Suite) -> list[Record]:
         figures = {key: float(line[key]) if line.get(key) else None for key in FIGURES}
         return (line | figures) | {
             "planned": max(seeds[line["policy"], route] for route in suite.routes),
-            "model_based": line["model_based"] == "True",
             "is_baseline": is_baseline,
             "knows_demand": is_baseline and not suite.protocol.gives_route,
         }
@@ -80,12 +81,12 @@ def records(suite: Suite) -> list[Record]:
 
 def by_policy(rows: Rows) -> list[Row]:
     """Each policy's runs on all routes as one row: those with seeds first, and then by their mean gap."""
-    runs = [run | {"route": ""} for own in rows.values() for row in own for run in row.runs]
-    return sorted(summary.grouped(runs, [])[""], key=lambda row: (row.first("seed") is None, row.mean("gap")))
+    pooled = summary.by_policy(rows).values()
+    return sorted(pooled, key=lambda row: (row.first("seed") is None, row.mean("gap")))
 
 
-def label(row: Row) -> str:
-    return row.label.replace(row.policy, f"`{row.policy}`", 1)
+def names(row: Row) -> list[str]:
+    return [row.label.replace(row.policy, f"`{row.policy}`", 1), row.told]
 
 
 def share(row: Row, field: str) -> str:
@@ -95,8 +96,8 @@ def share(row: Row, field: str) -> str:
 
 def by_route(rows: Rows, cell: Callable[[Row], str]) -> Table:
     cells = {(row.policy, route): cell(row) for route, own in rows.items() for row in own}
-    return ["Policy", *(f"`{route}`" for route in rows)], (
-        [label(row), *(cells.get((row.policy, route), "") for route in rows)]
+    return ["Policy", "Told", *(f"`{route}`" for route in rows)], (
+        [*names(row), *(cells.get((row.policy, route), "") for route in rows)]
         for row in by_policy(rows)
         if not row.is_optimum
     )
@@ -121,12 +122,12 @@ def above_baseline(suite: Suite, rows: Rows) -> Table:
 
 def episodes(suite: Suite, rows: Rows) -> Table:
     ranked = sorted(by_policy(rows), key=lambda row: row.mean("gap"))
-    return ["Policy", "Regret"], ([label(row), share(row, "gap")] for row in ranked)
+    return ["Policy", "Told", "Regret"], ([*names(row), share(row, "gap")] for row in ranked)
 
 
 def overall(suite: Suite, rows: Rows) -> Table:
-    return ["Policy", "Interquartile mean", "95% interval", "Mean", "Worst run"], (
-        [label(each.row), *overall_cells(each)] for each in summary.overall(rows) if not each.row.is_optimum
+    return ["Policy", "Told", "Interquartile mean", "95% interval", "Mean", "Worst run"], (
+        [*names(each.row), *overall_cells(each)] for each in summary.overall(rows) if not each.row.is_optimum
     )
 
 
@@ -135,7 +136,7 @@ def effort(suite: Suite, rows: Rows) -> Table:
         return " to ".join(dict.fromkeys(f"{end:,.0f}" for end in (min(found), max(found))))
 
     return ["Learner", "Seeds", "Steps", "Processor seconds a run, with scoring"], (
-        [label(row), str(row.planned), span(row.values("steps")), span(row.values("cpu_seconds"))]
+        [names(row)[0], str(row.planned), span(row.values("steps")), span(row.values("cpu_seconds"))]
         for row in by_policy(rows)
         if row.first("seed") is not None and row.mean("steps") is not None
     )
@@ -157,7 +158,7 @@ def page(name: str) -> str:
     def table(found: Any) -> str:
         columns, rows = TABLES[found[2]](suite, summary.grouped(records(suite), suite.routes))
         lines = [f"| {' | '.join(cells)} |" for cells in (columns, *rows)]
-        lines.insert(1, "|---|" + "--:|" * (len(columns) - 1))
+        lines.insert(1, "|---|" + "".join("---|" if name == "Told" else "--:|" for name in columns[1:]))
         return found[1] + "\n" + "\n".join(lines) + "\n\n" + found[3]
 
     return TABLE.sub(table, page_path(name).read_text(encoding="utf-8"))

@@ -30,7 +30,7 @@ def run_benchmark(
     agents: Sequence[PathLike] = (),
     seeds: int | None = None,
     steps: int | None = None,
-    routes: Sequence[str] | None = None,
+    routes: SuiteLike | None = None,
     cases: int | None = None,
     exact: bool | None = None,
     out: PathLike | None = None,
@@ -56,8 +56,10 @@ def run_benchmark(
         agents: Saved agents, shipped agents and saved solutions.
         seeds: How many seeds, from 0 on. By default the suite's, and 1 on your own routes.
         steps: Each learner's steps, if not its default.
-        routes: The names of those of the suite's routes to run, if not all.
-        cases: Count your own routes in cases of this many units. The results are then of the coarser routes.
+        routes: The names of those of the suite's routes to run, if not all. For tuning a method, `scarce`
+            takes any routes, and its results are then marked as not of the suite.
+        cases: Count your own routes, or the chosen `routes` of a suite, in cases of this many units. The
+            results are then of the coarser routes.
         exact: Whether to score exactly or by simulation. By default exactly, up to 200 million states.
         out: A folder for the results and for each run as it ends. A later call uses the runs that still
             hold. Without it, nothing is stored.
@@ -85,7 +87,7 @@ def run_benchmark(
     if not isinstance(methods, Mapping | None) or not all(isinstance(name, str) for name in methods or ()):
         raise InputError(f"methods is {checks.shown(methods)}: give each a name, as in {{'mine': make}}")
     summary = None if out is None else SummaryFiles(expanded(out), overwrite)
-    chosen, opened = open_suite(suite, None if routes is None else _names("routes", routes), cases)
+    chosen, opened = open_suite(suite, routes, cases)
     runs = plan(
         chosen,
         opened,
@@ -110,7 +112,13 @@ def run_benchmark(
         require_writable(folder.path(runs[0]))
     stored = {} if fresh or folder is None else stored_results(runs, folder, noted)
     missing = [run for run in runs if run not in stored]
-    ended = execute(missing, folder, workers, scheduler, progress or (lambda _: None), noted) | stored
+    try:
+        ended = execute(missing, folder, workers, scheduler, progress or (lambda _: None), noted) | stored
+    except KeyboardInterrupt as stop:
+        if folder is None:
+            raise
+        kept = sum(folder.path(run).exists() for run in runs)
+        raise KeyboardInterrupt(f"{kept:,} of {len(runs):,} runs are kept in {out}.") from stop
     results = {run: each for run in runs if isinstance(each := ended[run], list)}
     unfinished = {run: each for run in runs if isinstance(each := ended[run], Unfinished)}
     rows = rows_by_route(run_records(runs, results, folder), chosen)

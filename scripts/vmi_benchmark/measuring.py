@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 
 from vmi_benchmark.code.user_modules import running_users_code
-from vmi_benchmark.methods import Report, is_model_based
+from vmi_benchmark.methods import Report
 from vmi_benchmark.protocols.scarce import OutOfSteps
 from vmi_benchmark.run import Finished, Result, Run, RunOutcome, Unfinished
 from vmi_benchmark.saved import is_agent
+from vmi_benchmark.told import declared, most_told
 from vmi_gym import InputError, MissingExtraError, Route, TooLargeError
 
 # Each package whose version is recorded if the run's process has imported it, and its name as installed.
@@ -57,17 +58,19 @@ def attempt(run: Run, report: Report) -> RunOutcome:
 
 def _measure(run: Run, report: Report, caught: list[warnings.WarningMessage]) -> Finished:
     protocol = run.suite.protocol(run)
-    make, model_based = run.method.prepare(protocol, report)
+    make, told = run.method.prepare(protocol, report)
     began, cpu_began = time.perf_counter(), _cpu_seconds()
     policy = make()
     seconds = run.method.seconds_taken(policy, run.route, time.perf_counter() - began)
     steps = getattr(policy, "steps", getattr(policy, "num_timesteps", None))
     measured, agent = protocol.measure(policy), policy if is_agent(policy) else None
+    told = most_told([told, _told(policy, protocol.gives_route)])
     shared: dict[str, Any] = {
         "steps": int(steps) if isinstance(steps, numbers.Integral) else None,
         "seconds": seconds,
         "cpu_seconds": _cpu_seconds() - cpu_began,
-        "model_based": model_based or is_model_based(policy),
+        "told": told,
+        "model_based": told != "play",
         "curve": _curve(policy, run.route),
         "learner": dict(agent.settings) if agent else None,
         "warnings": sorted({str(each.message) for each in caught}),
@@ -81,6 +84,14 @@ def _measure(run: Run, report: Report, caught: list[warnings.WarningMessage]) ->
 def _cpu_seconds() -> float:
     times = os.times()
     return time.process_time() + times.children_user + times.children_system
+
+
+def _told(policy: Any, gives_route: bool) -> str:
+    try:
+        return declared(policy, gives_route)
+    except InputError as error:
+        warnings.warn(f"the policy's own word on what it was told is left out, since {error}", stacklevel=1)
+        return "play"
 
 
 def _curve(policy: Any, route: Route) -> list[list[float]]:

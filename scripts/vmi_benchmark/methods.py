@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, ClassVar
 
 from vmi_baselines import BASELINES, Policy, baseline
@@ -15,8 +16,9 @@ from vmi_benchmark.code.digests import PROJECT, SIDE_PARTS, digests, require_unc
 from vmi_benchmark.code.functions import Function, user_function
 from vmi_benchmark.protocols.base import CORES, EvaluationProtocol
 from vmi_benchmark.references import REFERENCES
-from vmi_benchmark.saved import is_agent, load_saved, saved_digest
+from vmi_benchmark.saved import is_agent, is_solution, load_saved, saved_digest
 from vmi_benchmark.suites import Suite
+from vmi_benchmark.told import baseline_told, declared
 from vmi_gym import InputError, Route, TooLargeError
 from vmi_gym.support import checks
 from vmi_gym.support.errors import located
@@ -24,8 +26,8 @@ from vmi_gym.support.files import expanded
 
 # Called with the fraction of the training that is done.
 Report = Callable[[float], Any]
-# The call that makes a policy, and whether the method declares itself model-based.
-Prepared = tuple[Callable[[], Any], bool]
+# The call that makes a policy, and what the method is told. The policy may add to that.
+Prepared = tuple[Callable[[], Any], str]
 
 _WARM_UP_ROUTE = Route.uniform(customers=3, truck=2, storage=1, mean=1, holding=1, shortage=4, penalty=1)
 
@@ -81,7 +83,7 @@ class Baseline(Method):
             with _skipping():
                 protocol.baseline(self.name)
         baseline(self.name, _WARM_UP_ROUTE)
-        return lambda: protocol.baseline(self.name), False
+        return lambda: protocol.baseline(self.name), baseline_told(self.name, protocol.run.route)
 
     def expected_seconds(self, route: Route, suite: Suite) -> float:
         return CORES * making_seconds(self.name, Problem(route))
@@ -111,7 +113,7 @@ class Learner(Method):
         def progress(done: int, total: int) -> None:
             report(done / total)
 
-        return lambda: train(route, algo=self.name, steps=self.steps, seed=seed, progress=progress), False
+        return lambda: train(route, algo=self.name, steps=self.steps, seed=seed, progress=progress), "costs"
 
     def expected_seconds(self, route: Route, suite: Suite) -> float:
         from vmi_agents.planning import plan, training_seconds
@@ -150,7 +152,7 @@ class Saved(Method):
         self.content = saved_digest(self._source)
 
     def prepare(self, protocol: EvaluationProtocol, report: Report) -> Prepared:
-        return lambda: load_saved(self._source), False
+        return lambda: load_saved(self._source), "solver" if is_solution(Path(self._source)) else "costs"
 
     def expected_seconds(self, route: Route, suite: Suite) -> float:
         return 0.0
@@ -171,7 +173,7 @@ class UserMethod(Method):
 
     def __init__(self, name: str, given: str | Function, suite: Suite, needs_pickling: bool) -> None:
         def arguments(function: Function) -> list[str]:
-            return suite.protocol.argument_names(is_model_based(function))
+            return suite.protocol.argument_names(declared(function, suite.protocol.gives_route) != "play")
 
         with located(f"the method {name}"):
             self._function = found = user_function(given, arguments, needs_pickling)
@@ -213,11 +215,6 @@ def named_learner(algo: str, steps: int | None, suite: Suite) -> Method:
     return Reference(algo, digests(PROJECT), seeded=True, steps=steps)
 
 
-def is_model_based(maker: object) -> bool:
-    """Whether a method or a policy declares that it uses more of the problem than play shows."""
-    return getattr(maker, "model_based", False) is True
-
-
 def _references(suite: Suite, trains: bool) -> list[str]:
     return [name for name in suite.protocol.references if REFERENCES[name].trains == trains]
 
@@ -227,8 +224,8 @@ def _without_agents() -> dict[str, str]:
 
 
 def _called_by(protocol: EvaluationProtocol, function: Function) -> Prepared:
-    model_based = is_model_based(function)
-    return functools.partial(function, *protocol.arguments(model_based)), model_based
+    told = declared(function, protocol.gives_route)
+    return functools.partial(function, *protocol.arguments(model_based=told != "play")), told
 
 
 @contextmanager

@@ -42,6 +42,9 @@ def plan(
             raise InputError(
                 f"{option} is {checks.shown(value)}, but {suite.name} {suite.protocol.refuses[option]}"
             )
+    for name, route in routes.items():
+        with located(name):
+            suite.protocol.require_suitable(route)
     everywhere = list(routes)
     entered: dict[Method, Sequence[str]] = {
         UserMethod(name, given, suite, needs_pickling): everywhere for name, given in methods.items()

@@ -15,12 +15,6 @@ from vmi_gym.support.exports import plain
 
 FORMAT = 1
 
-# Those of a record's fields that `Benchmark.runs` has, in the order of its columns.
-_RUN_KEYS = (
-    *("route", "policy", "seed", "gap_is_upper_limit", "model_based", "cost", "gap", "steps", "seconds"),
-    *("cpu_seconds", "curve", "file", "agent", "method", "regret"),
-)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Benchmark:
@@ -54,17 +48,12 @@ class Benchmark:
     @property
     def runs(self) -> list[Record]:
         """A row for each run that finished."""
-        return [
-            plain({key: run[key] for key in _RUN_KEYS} | _above_baseline(Row([run]), rows))
-            for rows in self.by_route.values()
-            for row in rows
-            for run in row.runs
-        ]
+        return [plain(_run(run, rows)) for rows in self.by_route.values() for row in rows for run in row.runs]
 
     @property
     def overall(self) -> list[Record]:
         """A row for each policy that finished every run on every route, if there are several routes."""
-        names, figures = ("policy", "model_based"), ("iqm", "interval", "mean", "worst", "regret")
+        names, figures = ("policy", "model_based", "told"), ("iqm", "interval", "mean", "worst", "regret")
         return [
             {key: getattr(each.row, key) for key in names}
             | {key: plain(getattr(each, key)) for key in figures}
@@ -122,11 +111,22 @@ def run_records(
             "agent": folder.agent_folder(run) if folder and folder.agent_folder(run).is_dir() else None,
         }
         for result in results.get(run, ()):
-            yield _names(run) | {"route": result.test_set or run.route_name} | about | vars(result)
+            notes = list(dict.fromkeys([*run.suite.notes, *result.notes, *result.warnings]))
+            own = {"route": result.test_set or run.route_name, "notes": notes}
+            yield _names(run) | about | vars(result) | own
 
 
 def _names(run: Run) -> Record:
     return {"route": run.route_name, "policy": run.method.name, "seed": run.seed}
+
+
+def _run(run: Record, rows: Sequence[Row]) -> Record:
+    keys = (
+        *("route", "policy", "seed", "gap_is_upper_limit", "model_based", "cost", "gap", "steps", "seconds"),
+        *("cpu_seconds", "curve", "file", "agent", "method", "regret"),
+    )
+    later = {key: run[key] for key in ("told", "notes")}
+    return {key: run[key] for key in keys} | _above_baseline(Row([run]), rows) | later
 
 
 def _row(row: Row, rows: Sequence[Row]) -> Record:
@@ -155,6 +155,8 @@ def _row(row: Row, rows: Sequence[Row]) -> Record:
         "knows_demand": row.knows_demand,
         **_above_baseline(row, rows),
         "fill_rates": row.mean("fill_rates"),
+        "told": row.told,
+        "notes": row.notes,
     }
 
 

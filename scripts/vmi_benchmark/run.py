@@ -65,6 +65,8 @@ class Result:
     """What a finished run measured, in JSON's own types. The first fields are those of `Score`.
 
     Attributes:
+        told: What the method was told, as a key of `TOLD`. Before format 3 that was not stored.
+        notes: The caveats of the score. `warnings` has those of the whole run.
         test_set: The set of routes that it is of, if the run's policy is tested on several.
         regret: In `scarce` and `hidden`, the mean regret of a cycle ÷ the optimal cost.
         regret_interval: In `hidden`, a 95% interval for that mean over episodes.
@@ -101,6 +103,8 @@ class Result:
     regret: float | None = None
     regret_interval: list[float] | None = None
     test_set: str | None = None
+    told: str | None = None
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

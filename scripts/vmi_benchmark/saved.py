@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from vmi_baselines import Solution
 from vmi_baselines.policy.fit import refuse_foreign_model
@@ -11,19 +11,19 @@ from vmi_gym import Route
 from vmi_gym.support.files import expanded
 
 
-def is_agent(policy: Any) -> bool:
+def is_agent(policy: Any) -> TypeGuard[Any]:
     # Importing vmi_agents to find out would need torch.
     return isinstance(policy, getattr(sys.modules.get("vmi_agents"), "Agent", ()))
 
 
-def _is_solution(path: Path) -> bool:
+def is_solution(path: Path) -> bool:
     return path.is_file() and path.name != "agent.json" and not path.name.startswith("weights-")
 
 
 def load_saved(source: str, route: Route | None = None) -> Any:
     """A saved or shipped agent, or a solution's policy. A solution must be for `route`, if that is given."""
     refuse_foreign_model(source)
-    if _is_solution(expanded(source)):
+    if is_solution(expanded(source)):
         return Solution.load(expanded(source), route).policy
     from vmi_agents import load
 
@@ -33,7 +33,7 @@ def load_saved(source: str, route: Route | None = None) -> Any:
 def saved_digest(source: str) -> str:
     """A digest of the files that `load_saved` reads. A shipped agent's are part of `vmi_agents`."""
     path = expanded(source)
-    if _is_solution(path):
+    if is_solution(path):
         return digest_of_files({"": path})
     folder = path.parent if path.is_file() else path
     return digest_of_files(

@@ -2,8 +2,9 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from vmi_benchmark.protocols import PROTOCOLS, EvaluationProtocol, FixedBounds
 from vmi_gym import InputError, Route, built_in_routes
@@ -19,7 +20,7 @@ class Suite:
 
     Attributes:
         name: As the command takes it.
-        version: Raised whenever a route, a rule or a bound changes. It is `None` for the user's own routes.
+        version: Raised whenever a route, a rule or a bound changes. It is `None` for any other routes.
         routes: The name of each route.
         learners: Each learner, and the routes that it trains on.
         baselines: The policies that need no training, or `None` for all that apply to each route.
@@ -27,6 +28,7 @@ class Suite:
         trial: The name of its evaluation protocol, which says what a method is given and how its policy is
             measured: "route", "scarce" or "hidden".
         bounds: For each route that cannot be solved, the lower bound that gaps are to, and its method.
+        notes: Caveats that hold for every result.
     """
 
     name: str
@@ -37,6 +39,7 @@ class Suite:
     seeds: int
     trial: str = "route"
     bounds: Mapping[str, tuple[float, str]] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @property
     def protocol(self) -> type[EvaluationProtocol]:
@@ -112,43 +115,68 @@ SUITES = {
 SuiteLike = RouteLike | Sequence[RouteLike] | Mapping[str, RouteLike]
 
 
-def open_suite(
-    given: SuiteLike, only: Sequence[str] | None, cases: int | None
-) -> tuple[Suite, dict[str, Route]]:
+def open_suite(given: SuiteLike, only: SuiteLike | None, cases: int | None) -> tuple[Suite, dict[str, Route]]:
     """The suite of this name, or one made of these routes, and its routes by name."""
-    sources = _sources(given)
+    if not (sources := _sources("suite", given)):
+        raise InputError("suite is empty: give a suite's name, or one or more routes")
+    chosen = None if only is None else _sources("routes", only)
+    if chosen == {}:
+        raise InputError("routes is empty: name at least one of the suite's routes, or leave it out")
     first, *others = sources.values()
     if isinstance(first, str) and first in SUITES and not others and not isinstance(given, Mapping):
-        suite = SUITES[first]
-        if cases not in (None, 1):
-            raise InputError(
-                f"cases is {cases}, but the routes of {suite.name} are fixed: name routes instead"
-            )
-        sources = {name: name for name in suite.routes}
+        suite = _published(SUITES[first], chosen, cases)
+        sources = chosen or {name: name for name in suite.routes}
     else:
         sources = sources if isinstance(given, Mapping) else _with_suites_listed(sources)
         names = tuple(sources)
-        suite = Suite(", ".join(_sources(given)), None, names, {"ppo": names}, baselines=None, seeds=1)
-    if only is not None:
-        suite = _part(suite, only)
+        suite = Suite(
+            ", ".join(_sources("suite", given)), None, names, {"ppo": names}, baselines=None, seeds=1
+        )
+        suite = suite if chosen is None else _part(suite, chosen)
     return suite, {name: _route(name, sources[name], suite, cases) for name in suite.routes}
 
 
-def _sources(given: SuiteLike) -> dict[str, RouteLike]:
+def _published(suite: Suite, chosen: Mapping[str, RouteLike] | None, cases: int | None) -> Suite:
+    """The suite, some of its routes, or its rules and methods on routes that are not its own."""
+    if cases not in (None, 1):
+        fixed = f"cases is {cases}, but the routes of {suite.name} are fixed"
+        if suite.protocol.own_route(suite.routes[0]) is not None:
+            raise InputError(f"{fixed}: leave it out")
+        if chosen is None:
+            raise InputError(
+                f"{fixed}: choose some to run outside the suite, as in --route {suite.routes[0]}"
+            )
+    if chosen is None:
+        return suite
+    # A route that is given as an object may go by the name of one of the suite's.
+    others = [name for name, source in chosen.items() if name not in suite.routes or source != name]
+    if others and not suite.protocol.takes_other_routes:
+        checks.choice("route", chosen[others[0]], suite.routes)
+    if not others and cases in (None, 1):
+        return _part(suite, chosen)
+    learners = {
+        algo: tuple(name for name in chosen if name in (*on, *others)) for algo, on in suite.learners.items()
+    }
+    note = f"These are not the routes of the suite {suite.name}, so this is not a result of that suite."
+    changes: dict[str, Any] = {
+        "name": f"{suite.name} on other routes",
+        "version": None,
+        "bounds": {},
+        "notes": (note,),
+    }
+    return dataclasses.replace(suite, routes=tuple(chosen), learners=learners, **changes)
+
+
+def _sources(field: str, given: SuiteLike) -> dict[str, RouteLike]:
     if isinstance(given, Mapping):
-        sources = {str(name): source for name, source in given.items()}
-    else:
-        listed = list(given) if isinstance(given, list | tuple) else [given]
-        sources = {}
-        for place, each in enumerate(listed):
-            if not isinstance(each, Route | str | os.PathLike):
-                raise InputError(
-                    f"suite has {checks.shown(each)}: give a suite's name, or one or more routes"
-                )
-            unnamed = "route" if len(listed) == 1 else f"route {place}"
-            sources[unnamed if isinstance(each, Route) else os.fspath(each)] = each
-    if not sources:
-        raise InputError("suite is empty: give a suite's name, or one or more routes")
+        return {str(name): source for name, source in given.items()}
+    listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    sources: dict[str, RouteLike] = {}
+    for place, each in enumerate(listed):
+        if not isinstance(each, Route | str | os.PathLike):
+            raise InputError(f"{field} has {checks.shown(each)}: give a name, or one or more routes")
+        unnamed = "route" if len(listed) == 1 else f"route {place}"
+        sources[unnamed if isinstance(each, Route) else os.fspath(each)] = each
     return sources
 
 
@@ -161,16 +189,15 @@ def _with_suites_listed(sources: Mapping[str, RouteLike]) -> dict[str, RouteLike
         elif SUITES[name].protocol.gives_route:
             listed |= {route: route for route in SUITES[name].routes}
         else:
+            tuning = ", and routes to tune on after --route" * SUITES[name].protocol.takes_other_routes
             raise InputError(
-                f"{name} has rules of its own, so it cannot run with other routes: give it alone"
+                f"{name} has rules of its own, so it cannot run with other routes: give it alone{tuning}"
             )
     return listed
 
 
-def _part(suite: Suite, only: Sequence[str]) -> Suite:
+def _part(suite: Suite, only: Iterable[str]) -> Suite:
     chosen = {checks.choice("route", name, suite.routes) for name in only}
-    if not chosen:
-        raise InputError("routes is empty: name at least one of the suite's routes, or leave it out")
     learners = {algo: tuple(name for name in on if name in chosen) for algo, on in suite.learners.items()}
     routes = tuple(name for name in suite.routes if name in chosen)
     return dataclasses.replace(suite, routes=routes, learners=learners)

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from vmi_baselines import Difference
 from vmi_baselines.simulation.estimate import mean_interval
 from vmi_benchmark.suites import Suite
+from vmi_benchmark.told import most_told
 
 Record = dict[str, Any]
 
@@ -67,12 +68,21 @@ class Row:
         return self.first("knows_demand")
 
     @property
+    def told(self) -> str:
+        return most_told(self.values("told"))
+
+    @property
     def model_based(self) -> bool:
-        return any(self.values("model_based"))
+        return self.told != "play"
+
+    @property
+    def notes(self) -> list[str]:
+        """The caveats of all its runs, each once."""
+        return list(dict.fromkeys(note for notes in self.values("notes") for note in notes))
 
     @property
     def label(self) -> str:
-        return self.policy + " (model-based)" * self.model_based + " (knows the demand)" * self.knows_demand
+        return self.policy + " (knows the demand)" * self.knows_demand
 
     @property
     def gaps(self) -> list[float]:
@@ -113,7 +123,7 @@ class Overall:
     """One policy's gaps over all routes and seeds.
 
     Attributes:
-        row: Its row on the first route, which has its names.
+        row: Its runs on all the routes.
         interval: For the interquartile mean `iqm`, or `None` without several seeds to redraw.
     """
 
@@ -141,6 +151,14 @@ def rows_by_route(records: Iterable[Record], suite: Suite) -> dict[str, list[Row
         return not (row.exact and row.is_optimum), row.mean(suite.protocol.ranked_by)
 
     return {route: sorted(rows, key=rank) for route, rows in grouped(records, suite.routes).items()}
+
+
+def by_policy(rows: Rows) -> dict[str, Row]:
+    """Each policy's runs on all routes, as one row."""
+    runs: dict[str, list[Record]] = defaultdict(list)
+    for row in (row for own in rows.values() for row in own):
+        runs[row.policy] += row.runs
+    return {policy: Row(own) for policy, own in runs.items()}
 
 
 def best_baseline(rows: Sequence[Row]) -> Row | None:
@@ -173,7 +191,7 @@ def overall(rows: Rows) -> list[Overall]:
 def _overall(rows: Sequence[Row]) -> Overall:
     gaps, regrets = np.array([row.gaps for row in rows]), [row.mean("regret") for row in rows]
     return Overall(
-        rows[0],
+        Row([run for row in rows for run in row.runs]),
         iqm=float(interquartile_mean(gaps.ravel())),
         interval=bootstrap_interval(gaps.tolist()) if rows[0].planned > 1 else None,
         mean=float(gaps.mean()),

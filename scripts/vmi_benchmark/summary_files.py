@@ -70,6 +70,8 @@ def _write_table(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
     """A record's `rows` or `runs` as CSV, with a column for each end of an interval and each stop."""
     flat = [dict(_cells(record)) for record in records]
     columns = list(dict.fromkeys(column for cells in flat for column in cells))
+    # A later route may have more stops, and its fill rates belong with the others.
+    columns.sort(key=lambda column: column in ("told", "notes"))
     write_csv(path, columns, ([cells.get(column) for column in columns] for cells in flat))
 
 
@@ -79,5 +81,7 @@ def _cells(record: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield from zip((f"{key}_low", f"{key}_high"), value or (None, None), strict=True)
         elif key == "fill_rates":
             yield from ((f"fill_rate_{stop}", rate) for stop, rate in enumerate(value))
+        elif key == "notes":
+            yield key, " | ".join(value)
         elif key != "curve":
             yield key, value

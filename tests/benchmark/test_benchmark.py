@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from vmi_baselines import baseline, score
+from vmi_baselines import baseline, score, solve
 from vmi_benchmark import run_benchmark
 from vmi_gym import InputError, Route
 
@@ -118,6 +118,46 @@ def test_a_benchmark_in_which_nothing_finished_can_be_repeated():
         assert found.failed[0]["reason"] == "ZeroDivisionError: division by zero"
 
 
+def test_each_row_says_what_its_method_was_told(small):
+    def declaring(on_function, on_policy):
+        def make(route, seed):
+            vars(policy := lambda obs: obs[:, 0]).update(on_policy)
+            return policy
+
+        vars(make).update(on_function)
+        return make
+
+    methods = {
+        "silent": declaring({}, {}),
+        "flag": declaring({"model_based": True}, {}),
+        "word": declaring({"told": "costs"}, {}),
+        "both": declaring({"told": "costs"}, {"told": "solver"}),
+        "slip": declaring({"told": "costs"}, {"told": 3}),
+    }
+    solve(small).save("best.safetensors")
+    options = QUICK | {"baselines": ["optimal", "base-stock", "fill-up"], "agents": ["best.safetensors"]}
+    found = run_benchmark(small, methods=methods, **options)
+    expected = {"silent": "play", "flag": "model", "word": "costs", "both": "solver", "slip": "costs"}
+    expected |= {"optimal": "solver", "base-stock": "model", "fill-up": "play", "best.safetensors": "solver"}
+    for rows in found.rows, found.runs:
+        assert {row["policy"]: row["told"] for row in rows} == expected
+        assert {row["policy"] for row in rows if not row["model_based"]} == {"silent", "fill-up"}
+        assert [row["policy"] for row in rows if row["notes"]] == ["slip"]
+
+
+def test_our_ppo_is_told_the_costs_and_keeps_its_own_flag():
+    agents = pytest.importorskip("vmi_agents", exc_type=ImportError)
+    methods = {"mine": lambda route, seed: agents.load("ppo-default")}
+    found = run_benchmark("default", methods=methods, agents=["ppo-default"], **QUICK | {"baselines": []})
+    assert [(row["told"], row["model_based"]) for row in found.rows] == [("costs", True)] * 2
+    assert not agents.load("ppo-default").model_based
+
+
+def boasts(route, seed):
+    pass
+
+
+boasts.told = "all"
 LOCK = threading.Lock()
 
 
@@ -134,6 +174,10 @@ LOCK = threading.Lock()
         ({"baselines": []}, "nothing to run"),
         ({"baselines": ["estimate-then-solve"]}, "baseline is"),
         ({"suite": "standard", "cases": 2}, "routes of standard are fixed"),
+        ({"suite": "hidden", "routes": ["hidden"], "cases": 2}, "fixed: leave it out"),
+        ({"suite": "scarce", "routes": ["food-bank"]}, "food-bank: measuring regret"),
+        ({"suite": "standard", "routes": {"default": Route.load("mixed")}}, "route is"),
+        ({"methods": {"mine": boasts}}, "told is 'all'"),
         ({"suite": "standard", "routes": ["mixed"]}, "route is 'mixed'"),
         ({"suite": ["scarce", "mixed"]}, "give it alone"),
         ({"suite": "hidden", "agents": ["ppo-default"]}, "takes only methods"),

@@ -1,5 +1,6 @@
 import contextlib
 import copy
+import dataclasses
 import pickle
 from unittest import mock
 
@@ -8,7 +9,7 @@ import pytest
 
 from vmi_baselines import baseline, score, solve
 from vmi_benchmark import KnownRoute, run_benchmark
-from vmi_gym import InputError, Route
+from vmi_gym import Depot, InputError, Route
 
 BASE_STOCK = baseline("base-stock", "default")
 BEST = solve("default", tolerance=1e-9)
@@ -118,13 +119,31 @@ def test_a_model_based_method_gets_the_capacities_and_costs_and_is_labelled():
     with pytest.raises(InputError, match=r"def make\(env, seed\)"):
         scarce(make)
     make.model_based = True
-    assert scarce(make).rows[0]["model_based"]
+    (row,) = scarce(make).rows
+    assert (row["model_based"], row["told"]) == (True, "costs")
+
+
+@pytest.mark.parametrize("changes", [{}, {"pickups": True}, {"depot": Depot(5, holding=0.3, lead_time=1)}])
+def test_any_route_can_be_tuned_on_and_is_marked_as_not_of_the_suite(small, changes):
+    route = dataclasses.replace(small, **changes)
+
+    def make(env, seed, known):
+        assert known.with_demand([each.demand for each in route.customers]) == route
+        return baseline("base-stock", route)
+
+    make.told = "model"
+    found = scarce(make, routes={"default": route}, baselines=["estimate-then-solve"])
+    rows, gap = {row["policy"]: row for row in found.rows}, score("base-stock", route).gap
+    assert (rows["mine"]["gap"], rows["mine"]["regret"]) == (pytest.approx(gap), pytest.approx(gap, rel=0.1))
+    assert rows["estimate-then-solve"]["gap"] < 0.01
+    assert found.to_dict()["suite"] is None
+    assert all("not a result of that suite" in each["notes"][0] for each in found.rows + found.runs)
 
 
 def test_estimate_then_solve_finds_demand_that_is_not_poisson():
     options = {"routes": ["lumpy"], "train": False, "seeds": 1, "workers": 0}
     rows = run_benchmark("scarce", baselines=["optimal", "estimate-then-solve"], **options).rows
-    assert [(row["knows_demand"], row["model_based"]) for row in rows] == [(True, False), (False, True)]
+    assert [(row["knows_demand"], row["told"]) for row in rows] == [(True, "solver"), (False, "costs")]
     assert rows[0]["regret"] == 0
     assert rows[1]["gap"] < 0.01
 

@@ -86,7 +86,7 @@ def test_without_a_route_every_baseline_is_scored_on_default(benchmark, drawn):
     table = list(csv.DictReader(Path("out/results.csv").read_text().splitlines()))
     assert [float(line["fill_rate_3"]) for line in table] == [row["fill_rates"][3] for row in found["rows"]]
     assert Path("out/gaps.png").read_bytes().startswith(b"\x89PNG")
-    assert re.search(r"base-stock +13\.5936 +13\.01% +89 +89 +89 +77", benchmark("--no-train").out)
+    assert re.search(r"base-stock +model +13\.5936 +13\.01% +89 +89 +89 +77", benchmark("--no-train").out)
 
 
 def test_a_method_is_run_on_each_route_with_each_seed(benchmark, drawn):
@@ -249,7 +249,7 @@ def test_learners_are_trained_saved_and_labelled(benchmark):
     assert run["model_based"]
     assert run["curve"][-1][1] == pytest.approx(run["gap"], abs=1e-6)
     again = benchmark(*arguments, "--agent", run["agent"])
-    assert again.out.count("(model-based)") == 2
+    assert len(re.findall(r" model +\d", again.out)) == 2
     rows = {row["policy"]: row for row in json.loads(Path("out/results.json").read_text())["rows"]}
     assert rows[run["agent"]]["cost"] == pytest.approx(run["cost"])
 
@@ -306,10 +306,32 @@ def test_in_cases_the_output_says_so(benchmark):
     assert "Counted in cases of 2" in benchmark("mixed", *MINE[2:], "--cases", 2).out
 
 
+def test_a_suites_route_can_be_counted_in_cases_as_the_refusal_advises(benchmark):
+    arguments = "depot", *MINE[2:], "--cases", 2
+    assert "as in --route depot" in benchmark(*arguments).err
+    ran = benchmark(*arguments, "--route", "depot")
+    assert (ran.code, ran.out.count("not a result of that suite")) == (0, 1)
+    found = json.loads(Path("out/results.json").read_text())
+    expected = score("base-stock", Route.load("depot").in_cases(2)).cost
+    assert (found["suite"], found["rows"][0]["cost"]) == (None, pytest.approx(expected))
+
+
+def test_ctrl_c_says_how_many_runs_are_kept(benchmark):
+    Path("mine.py").write_text(METHOD.replace('RuntimeError("diverged")', "KeyboardInterrupt"))
+    Path("fail-3-2").touch()
+    ran = benchmark("mixed", *MINE, "--seeds", 4)
+    assert (ran.code, len(list(Path("out/runs").glob("*.json")))) == (130, 2)
+    assert ran.err.endswith("Stopped. 2 of 5 runs are kept in out. Repeat the command to do the rest.\n")
+    Path("fail-3-2").unlink()
+    assert (benchmark("mixed", *MINE, "--seeds", 4).code, calls()) == (0, ["3/2", "3/3"])
+
+
 def test_each_suite_prints_its_own_measure(benchmark, drawn, monkeypatch):
     monkeypatch.setattr("vmi_benchmark.protocols.hidden.TEST_MEANS", [(1, 2, 3, 2), (3, 3, 1, 1)])
     text = benchmark("scarce", "--route", "default", *MINE[2:]).out
-    assert re.search(r"(?s)exact gaps.*13\.01%.*Regret over the 20,480 steps.*knows the demand\) +1\d", text)
+    assert re.search(
+        r"(?s)exact gaps.*13\.01%.*Regret over the 20,480 steps.*knows the demand\) +model +1\d", text
+    )
     assert "over 2 test episodes of 100 cycles" in benchmark("hidden", *MINE[2:]).out
     text = benchmark("long", "--route", "long-12", *MINE[2:], "--baseline", "fill-up").out
     assert "the pooled bound" in text

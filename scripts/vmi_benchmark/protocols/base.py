@@ -36,6 +36,7 @@ class EvaluationProtocol(ABC):
         references: Each reference method that can enter, with its rough seconds here on one core.
         refuses: Each option that would make results incomparable, with the reason and the fix.
         seed_decides_data: Whether even a reference that does not train differs from seed to seed.
+        takes_other_routes: Whether its rules can be applied to any route, for tuning a method.
         shares_runs: Whether a run's result is the same in any other list of routes.
         playing_seconds: The rough time of playing a policy, before it is scored.
         ranked_by: The figure by which a route's rows are ordered.
@@ -49,6 +50,7 @@ class EvaluationProtocol(ABC):
         "exact": "fixes how a policy is scored: leave out the choice of exact or simulated"
     }
     seed_decides_data: ClassVar[bool] = False
+    takes_other_routes: ClassVar[bool] = False
     shares_runs: ClassVar[bool] = False
     playing_seconds: ClassVar[float] = 0.0
     ranked_by: ClassVar[str] = "cost"
@@ -62,6 +64,10 @@ class EvaluationProtocol(ABC):
     def own_route(cls, name: str) -> Route | None:
         """The route that the suite lists under this name, if it is no file and no built-in route."""
         return None
+
+    @classmethod  # noqa: B027
+    def require_suitable(cls, route: Route) -> None:
+        """Refuse a route on which no policy could be measured."""
 
     @classmethod
     def scores_exactly(cls, route: Route) -> bool:

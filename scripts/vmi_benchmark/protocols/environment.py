@@ -16,7 +16,7 @@ from vmi_baselines.policy.environment import own_environment
 from vmi_baselines.policy.layers import below, is_a, is_passive, layers
 from vmi_baselines.problem import Problem
 from vmi_benchmark.protocols.base import EvaluationProtocol
-from vmi_gym import Customer, Demand, InputError, Route
+from vmi_gym import Customer, Demand, Depot, InputError, Route
 
 Act = Callable[[Observations], Observations]
 
@@ -31,6 +31,9 @@ class KnownRoute:
         storages: Each customer's storage.
         holding: Each customer's cost of a unit that is left after a cycle's demand.
         shortage: Each customer's cost of a unit of lost demand.
+        pickups: As in `Route`. This and the next two differ from their defaults only on routes for tuning.
+        accounting: As in `Route`.
+        depot: As in `Route`.
 
     Example:
         >>> from vmi_gym import Poisson
@@ -44,6 +47,9 @@ class KnownRoute:
     storages: tuple[int, ...]
     holding: tuple[float, ...]
     shortage: tuple[float, ...]
+    pickups: bool = False
+    accounting: str = "cycle"
+    depot: Depot | None = None
 
     def with_demand(self, demands: Sequence[Demand]) -> Route:
         """Return the route on which the customers have these `demands`."""
@@ -52,13 +58,30 @@ class KnownRoute:
                 f"demands has {len(demands)} entries: give one for each of {len(self.storages)} customers"
             )
         parts = zip(self.storages, demands, self.holding, self.shortage, strict=True)
-        return Route(self.truck, self.penalty, [Customer(*each) for each in parts])
+        customers = [Customer(*each) for each in parts]
+        return Route(
+            self.truck,
+            self.penalty,
+            customers,
+            pickups=self.pickups,
+            accounting=self.accounting,
+            depot=self.depot,
+        )
 
 
 def _without_demand(route: Route) -> KnownRoute:
     holding = tuple(customer.holding for customer in route.customers)
     shortage = tuple(customer.shortage for customer in route.customers)
-    return KnownRoute(route.truck, route.penalty, route.storages, holding, shortage)
+    return KnownRoute(
+        route.truck,
+        route.penalty,
+        route.storages,
+        holding,
+        shortage,
+        route.pickups,
+        route.accounting,
+        route.depot,
+    )
 
 
 class GivesEnvironment(EvaluationProtocol):

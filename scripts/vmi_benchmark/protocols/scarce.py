@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.regret import regrets
-from vmi_baselines.solver import optimum
+from vmi_baselines.solver import optimum, require_solvable
 from vmi_benchmark.protocols.base import Figures
 from vmi_benchmark.protocols.environment import GivesEnvironment
 from vmi_benchmark.protocols.open_route import EXACT_GAPS, scored
@@ -105,7 +105,12 @@ class Scarce(GivesEnvironment):
     references: ClassVar[Mapping[str, float]] = {"plain-ppo": 30, "estimate-then-solve": 2}
     refuses = GivesEnvironment.refuses | {"steps": "gives every method the same: leave it out"}
     seed_decides_data = True
+    takes_other_routes = True
     playing_seconds = 0.5
+
+    @classmethod
+    def require_suitable(cls, route: Route) -> None:
+        require_solvable(Problem(route), doing="measuring regret")
 
     @classmethod
     def scores_exactly(cls, route: Route) -> bool:
@@ -139,8 +144,12 @@ class Scarce(GivesEnvironment):
         found = scored(policy, route, exact=True)
         self._require_within_steps()
         best = optimum(Problem(route))
-        regret = regrets(best, np.array(self._states), np.array(self._actions)).mean() * route.stops
-        return [found | {"regret": float(regret / best.cost), "steps": used}]
+        regret = (
+            regrets(best, np.array(self._states), np.array(self._actions)).mean() * route.layout.decisions
+        )
+        # Where the optimum is 0 there is no gap, and no share of it either.
+        share = None if found["gap"] is None else float(regret / best.cost)
+        return [found | {"regret": share, "steps": used}]
 
     def _require_within_steps(self) -> None:
         """A method that catches the error has broken the rule all the same."""
@@ -164,5 +173,5 @@ class Scarce(GivesEnvironment):
         self._states.append(self._state)
         self._actions.append(action)
         self._state, done = state, len(self._actions)
-        truncated = done == STEPS or done % (EPISODE_CYCLES * self.run.route.stops) == 0
+        truncated = done == STEPS or done % (EPISODE_CYCLES * self.run.route.layout.decisions) == 0
         return state.copy(), reward, False, truncated, info

@@ -65,6 +65,8 @@ class _Planner:
         return self._solution
 
     def action(self, obs: NDArray[np.int64]) -> int:
+        if self._layout.at_depot(obs):
+            return int(self._layout.to_action(self._solution.policy.drops(obs[None])[0]))
         stop = int(self._layout.stop(obs))
         level = int(self._layout.levels(obs)[stop])
         if stop in self._left:

@@ -69,7 +69,7 @@ def draw_curves(path: Path, rows: Rows, suite: Suite) -> None:
         for axes, (route, found) in zip(_panels(drawn, len(rows)), rows.items(), strict=True):
             for row in found:
                 if curves := [np.array(curve) for curve in row.values("curve") if curve]:
-                    keys[row.label] = _learner_curves(axes, curves, *colours[row.policy])
+                    keys[_label(row)] = _learner_curves(axes, curves, *colours[row.policy])
             rules = [row for row in found if row.is_baseline and row.gaps and not row.is_optimum]
             for row in rules[:1] + [row for row in rules[1:] if row.policy == "base-stock"]:
                 axes.axhline(row.gaps[0], color=_BASELINE, linestyle=":", linewidth=1)
@@ -129,6 +129,10 @@ def _fitted(name: str) -> str:
     return name if len(name) <= 36 else f"…{name[-35:]}"
 
 
+def _label(row: Row) -> str:
+    return row.label if row.is_baseline else f"{row.label} (told: {row.told})"
+
+
 def _gap_label(row: Row, suite: Suite) -> str:
     usual = "Gap to the bound (an upper limit)" if row.gap_is_upper_limit else "Gap to the optimum"
     return suite.protocol.gap_label or usual
@@ -176,13 +180,13 @@ def _route_gaps(axes: Axes, rows: Sequence[Row], colours: Mapping[str, tuple[str
             [row.mean("cost") for row in rows],
             color=[colours[row.policy][0] for row in rows],
         )
-        axes.set_yticks(range(len(rows)), [_fitted(row.label) for row in rows])
+        axes.set_yticks(range(len(rows)), [_fitted(_label(row)) for row in rows])
         axes.set(xlabel="Cost per cycle", ylim=(len(rows) - 0.5, -0.5))
         return
     _dots(
         axes,
         [
-            (row.label, colours[row.policy][0], row.mean("gap"), row.gaps * (len(row.gaps) > 1))
+            (_label(row), colours[row.policy][0], row.mean("gap"), row.gaps * (len(row.gaps) > 1))
             for row in rows
         ],
     )
@@ -192,7 +196,7 @@ def _route_gaps(axes: Axes, rows: Sequence[Row], colours: Mapping[str, tuple[str
 def _overall_gaps(axes: Axes, ranked: Sequence[Overall], colours: Mapping[str, tuple[str, str]]) -> None:
     _dots(
         axes,
-        [(each.row.label, colours[each.row.policy][0], each.iqm, each.interval or ()) for each in ranked],
+        [(_label(each.row), colours[each.row.policy][0], each.iqm, each.interval or ()) for each in ranked],
     )
     axes.set_title("All routes", weight="bold")
     axes.set_xlabel("Interquartile mean" + ", with 95% interval" * any(each.interval for each in ranked))

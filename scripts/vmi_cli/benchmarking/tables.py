@@ -1,13 +1,14 @@
 """A benchmark's results as they are printed."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from vmi_baselines.bounds import weak_bound_note
 from vmi_baselines.problem import Problem
 from vmi_benchmark import Benchmark, Suite
-from vmi_benchmark.summary import Overall, Row, Rows, best_baseline, comparable, overall
+from vmi_benchmark.summary import Overall, Row, Rows, best_baseline, by_policy, comparable, overall
+from vmi_benchmark.told import TOLD
 from vmi_cli.terminal import percent, table
 from vmi_gym.support.memory import large_number
 
@@ -42,6 +43,12 @@ def _one_route(found: Benchmark, rows: Sequence[Row]) -> Iterator[Any]:
     yield from _exact(rows) if best.first("exact_asked") else _simulated(rows, fixed_bound)
     if best.first("bound_method") == "price" and not fixed_bound:
         yield from filter(None, [weak_bound_note(Problem(route), cases=found.cases)])
+
+
+def _table(columns: Sequence[str], lines: Iterable[Sequence[Any]], *first: Sequence[str]) -> Any:
+    """Each of `lines` has a `Row` and its cells. The lines `first` are of no policy."""
+    named = [[row.label, row.told, *cells] for row, *cells in lines]
+    return table(["Policy", "Told", *columns], [*first, *named], text_columns=2)
 
 
 def gap_digits(gap: float | None) -> int:
@@ -91,11 +98,11 @@ def _exact(rows: Sequence[Row]) -> Iterator[Any]:
     yield "Exact long-run cost per cycle" + ", and its gap to the optimum" * solved + "." + _spread_note(rows)
     if not solved:
         yield _bound_line(rows[0], digits=4)
-    yield table(
-        ["Policy", "Cost", "Gap", "Fill rates, %", "Seconds"],
+    yield _table(
+        ["Cost", "Gap", "Fill rates, %", "Seconds"],
         (
             (
-                row.label,
+                row,
                 f"{row.mean('cost'):,.4f}",
                 _share(row),
                 _fill_rates(row, _LISTED_RATES),
@@ -123,9 +130,8 @@ def _simulated(rows: Sequence[Row], fixed_bound: bool) -> Iterator[Any]:
         rows
     )
     yield _bound_line(rows[0], digits)
-    yield table(
+    yield _table(
         [
-            "Policy",
             "Cost",
             f"Above the best{' baseline' * bool(baseline)}, paired",
             "Gap at most",
@@ -134,7 +140,7 @@ def _simulated(rows: Sequence[Row], fixed_bound: bool) -> Iterator[Any]:
         ],
         (
             (
-                row.label,
+                row,
                 with_margin(row.mean("interval")),
                 above(row),
                 _share(row),
@@ -149,11 +155,11 @@ def _simulated(rows: Sequence[Row], fixed_bound: bool) -> Iterator[Any]:
 def _episodes(rows: Sequence[Row]) -> Iterator[Any]:
     if spread := _spread_note(rows):
         yield spread.strip()
-    yield table(
-        ["Policy", "Regret", "95% interval over episodes", "Seconds of training"],
+    yield _table(
+        ["Regret", "95% interval over episodes", "Seconds of training"],
         (
             (
-                row.label,
+                row,
                 _share(row, "regret"),
                 " to ".join(map(gap_text, row.mean("regret_interval"))),
                 _seconds(row),
@@ -165,31 +171,31 @@ def _episodes(rows: Sequence[Row]) -> Iterator[Any]:
 
 def _side_by_side(suite: Suite, rows: Rows, captions: Mapping[str, str]) -> Iterator[Any]:
     """A table for each figure, with a column for each route. The first has the optimal costs too."""
-    every = [row for own in rows.values() for row in own if not row.is_optimum]
-    ranked = [each.row.label for each in overall(rows)]
+    shown = {(row.policy, row.route): row for own in rows.values() for row in own if not row.is_optimum}
+    ranked = {each.row.policy: each.row for each in overall(rows)} | by_policy(rows)
 
-    def lines(field: str) -> list[list[str]]:
-        cells: dict[str, dict[str, str]] = {label: {} for label in ranked}
-        for row in every:
-            cells.setdefault(row.label, {})[row.route] = _share(row, field)
-        return [[label, *(own.get(route, "") for route in rows)] for label, own in cells.items() if own]
+    def lines(field: str) -> Iterator[list[Any]]:
+        for policy, whole in ranked.items():
+            if not whole.is_optimum:
+                own = (shown.get((policy, route)) for route in rows)
+                yield [whole, *(_share(row, field) if row else "" for row in own)]
 
     (field, caption), *others = captions.items()
-    optima = ["Optimal cost", *(f"{own[0].mean('optimum'):,.4f}" for own in rows.values())]
-    yield f"{suite}: {caption}" + _spread_note(every)
-    yield table(["Policy", *rows], [optima, *lines(field)])
+    optima = ["Optimal cost", "", *(f"{own[0].mean('optimum'):,.4f}" for own in rows.values())]
+    yield f"{suite}: {caption}" + _spread_note(list(shown.values()))
+    yield _table(list(rows), lines(field), optima)
     for field, caption in others:
         yield caption
-        yield table(["Policy", *rows], lines(field))
+        yield _table(list(rows), lines(field))
 
 
 def _overall(rows: Rows) -> Iterator[Any]:
     ranked = [each for each in overall(rows) if not each.row.is_optimum]
     regrets = any(each.regret is not None for each in ranked)
     yield f"Gaps over all {len(rows)} routes, for the policies that finished every run on each:"
-    yield table(
-        ["Policy", "Interquartile mean", "95% interval", "Mean", "Worst", *["Mean regret"] * regrets],
-        ((each.row.label, *overall_cells(each), *[gap_text(each.regret)] * regrets) for each in ranked),
+    yield _table(
+        ["Interquartile mean", "95% interval", "Mean", "Worst", *["Mean regret"] * regrets],
+        ((each.row, *overall_cells(each), *[gap_text(each.regret)] * regrets) for each in ranked),
     )
 
 
@@ -201,9 +207,9 @@ def overall_cells(each: Overall) -> list[str]:
 
 def _remarks(found: Benchmark) -> Iterator[str]:
     rows = [row for own in found.by_route.values() for row in own]
-    if any(row.model_based for row in rows):
-        told = "demand distributions" if found.suite.protocol.gives_route else "capacities and costs"
-        yield f"Model-based: it learns with the route's {told}, not from play alone."
+    if levels := [f"{level} is {TOLD[level]}" for level in TOLD if any(row.told == level for row in rows)]:
+        yield f"What a method was told: {'; '.join(levels)}."
+    yield from found.suite.notes
     if any(row.knows_demand for row in rows):
         yield "Knows the demand: it is given the true demand, as no method is, and is here for scale."
     for row in rows:
@@ -215,8 +221,9 @@ def _remarks(found: Benchmark) -> Iterator[str]:
             )
         if (clipped := row.mean("clipped")) > 1e-6:
             yield f"{row.policy} on {row.route}: {percent(clipped)} of drops were infeasible, and clipped."
-        for text in sorted({text for own in row.values("warnings") for text in own}):
-            yield f"{row.policy} on {row.route} warned: {text}"
+        for text in row.notes:
+            if text not in found.suite.notes:
+                yield f"{row.policy} on {row.route}: {text}"
     versions = defaultdict(set)
     for name, version in (each for row in rows for own in row.values("versions") for each in own.items()):
         versions[name].add(version)

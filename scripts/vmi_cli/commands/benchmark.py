@@ -59,7 +59,9 @@ def command(
     route: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help="Only this route of the suite. May be repeated.", rich_help_panel=_WHAT
+            metavar="NAME",
+            help="Only this route of the suite. For tuning, scarce takes any route. May be repeated.",
+            rich_help_panel=_WHAT,
         ),
     ] = None,
     cases: Cases = None,
@@ -148,8 +150,11 @@ def command(
             )
     except InputError as error:
         raise type(error)(re.sub(_ARGUMENT, r"--\1 is", str(error))) from None
-    except KeyboardInterrupt:
-        note(f"Stopped. Finished runs are in {out}: repeat the command{' without --fresh' * fresh} to go on.")
+    except KeyboardInterrupt as stop:
+        # The library's message counts the runs that are stored.
+        if not stop.args:
+            raise
+        note(f"Stopped. {stop} Repeat the command{' without --fresh' * fresh} to do the rest.")
         raise typer.Exit(_INTERRUPTED) from None
     written = ", ".join(path.name for path in (*found.files, *draw_pictures(found, overwrite, repeated)))
     report(as_json, found.to_dict(), *printed(found), f"In {out}: {written}")

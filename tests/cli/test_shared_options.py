@@ -20,6 +20,7 @@ WRITERS = [
     ("paper --out out", "out/index.html"),
     ("paper --out out", "out/figure-15.csv"),
     ("policy mixed --out out", "out/drops.csv"),
+    ("sheet mixed --out sheet.html", "sheet.html"),
     ("solve mixed --out mine", "mine"),
     ("sweep mixed --vary truck=3,4 --out out", "out/sweep.csv"),
     ("train mixed --out out", "out/agent.json"),

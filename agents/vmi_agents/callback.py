@@ -9,7 +9,7 @@ from vmi_baselines.policies.registry import resolve
 from vmi_baselines.policy import check_policy
 from vmi_baselines.policy.environment import Environment, own_environment
 from vmi_baselines.problem import Problem
-from vmi_baselines.scoring.methods import UNSAID, Sizes, measure, posed
+from vmi_baselines.scoring.methods import UNSET, Sizes, measure, posed
 from vmi_baselines.scoring.score import Score
 from vmi_baselines.solver import optimum, require_solvable
 from vmi_gym.env import VMIAllocEnv
@@ -55,7 +55,7 @@ class ExactGapCallback(BaseCallback):
         route: RouteLike | None = None,
         every: int = 10_000,
         *,
-        information: str = UNSAID,
+        information: str = UNSET,
         cycles: int | None = None,
         discount: float | None = None,
         policy: Callable[[Any], Any] | None = None,

@@ -17,10 +17,10 @@ from vmi_baselines.analysis.cells import cell_shape, cells
 from vmi_baselines.exact.evaluation import array_axes, met_states
 from vmi_baselines.exact.states import batch_size
 from vmi_baselines.policies.registry import resolve
-from vmi_baselines.policy import Observations, check_policy, chooser
+from vmi_baselines.policy import Adapter, Observations, check_policy
 from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.effort import Announce, Progress, affordable_optimum
-from vmi_baselines.scoring.methods import UNSAID, posed_by
+from vmi_baselines.scoring.methods import UNSET, posed_by
 from vmi_baselines.solver import Solution, optimum, require_solvable
 from vmi_gym.route import Route
 from vmi_gym.support import checks
@@ -147,7 +147,7 @@ def diagnose(
     policy: Any,
     route: Any,
     *,
-    information: str = UNSAID,
+    information: str = UNSET,
     mistakes: int = 10,
     progress: Progress | None = None,
     announce: Announce | None = None,
@@ -177,14 +177,14 @@ def diagnose(
     problem, env = posed_by(route, information)
     route, listed = problem.route, checks.whole("mistakes", mistakes)
     require_diagnosable(problem)
-    policy = check_policy(resolve(policy, problem), problem, env).stationary("diagnose")
+    adapter = check_policy(resolve(policy, problem), problem, env).require_stationary("diagnose")
     solution = affordable_optimum(problem, progress, announce, patient=True) or optimum(problem)
     axes = array_axes(route)
     weights, regret = np.zeros((2, *route.layout.sizes()[axes]))
     tallies = []
-    for obs, chances in met_states(policy, problem, progress=progress, announce=announce):
-        weights[*obs[:, axes].T] = chances
-        for tally in _mistakes_in(obs, chances, policy, solution):
+    for obs, probabilities in met_states(adapter, problem, progress=progress, announce=announce):
+        weights[*obs[:, axes].T] = probabilities
+        for tally in _mistakes_in(obs, probabilities, adapter, solution):
             np.add.at(regret, tuple(tally.states[:, axes].T), tally.regret)
             tallies.append(_merged(tally))
     tally = _merged(_Tally(*map(np.concatenate, zip(*tallies, strict=True))))
@@ -245,17 +245,18 @@ class _Tally(NamedTuple):
         )
 
 
-def _mistakes_in(batch: Observations, weights: Floats, policy: Any, solution: Solution) -> Iterator[_Tally]:
+def _mistakes_in(
+    batch: Observations, weights: Floats, adapter: Adapter, solution: Solution
+) -> Iterator[_Tally]:
     """A row for each state and wrong drop, a few states at a time: each needs a number for every action."""
     route, tie = solution.route, _TIE * solution.cost + 1e-9
-    layout, choose, size = route.layout, chooser(policy, route), batch_size(route)
+    layout, size = route.layout, batch_size(route)
     for start in range(0, len(batch), size):
         obs = batch[start : start + size]
-        values = solution.q_values(obs)
-        regrets = values - values.min(axis=1, keepdims=True)
+        regrets = solution.advantages(obs)
         # Clipping can repeat a drop in a row.
-        (drops, chances), by_action = choose(obs), np.zeros(values.shape)
-        np.add.at(by_action, (np.arange(len(obs))[:, None], layout.to_action(drops)), chances)
+        (drops, probabilities), by_action = adapter.choices(obs), np.zeros(regrets.shape)
+        np.add.at(by_action, (np.arange(len(obs))[:, None], layout.to_action(drops)), probabilities)
         rows, actions = np.nonzero((by_action > 0) & (regrets > tie))
         frequency = weights[start + rows] * by_action[rows, actions]
         wrong, lost, best = (

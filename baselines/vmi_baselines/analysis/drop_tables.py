@@ -16,7 +16,7 @@ from vmi_baselines.analysis.given_state import depot_state, stop_number
 from vmi_baselines.exact.evaluation import array_axes, evaluation_seconds, met_states
 from vmi_baselines.exact.states import batch_size
 from vmi_baselines.policies.registry import resolve
-from vmi_baselines.policy import Observations, check_policy, chooser
+from vmi_baselines.policy import Adapter, Observations, check_policy
 from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.effort import Announce, Progress, exact_seconds
 from vmi_gym import InputError, Route, TooLargeError
@@ -156,15 +156,14 @@ def drop_tables(
         batches = _by_weight(route, chosen, np.asarray(weights))
     elif not problem.average:
         raise InputError("a finite horizon has no long run to weight the others' levels by: give the levels")
-    policy = check_policy(resolve(policy, problem), problem).stationary("a table of drops")
+    adapter = check_policy(resolve(policy, problem), problem).require_stationary("a table of drops")
 
     sums = {stop: np.zeros((2, *cell_shape(route, stop))) for stop in chosen}
-    choose = chooser(policy, route)
-    for obs, weight in batches or _long_run(policy, problem, progress, announce):
+    for obs, weight in batches or _long_run(adapter, progress, announce):
         if len(obs) and (stop := int(layout.stop(obs[0]))) in sums:
             asked = obs if cycles_left is None else np.column_stack([obs, np.full(len(obs), problem.cycles)])
-            drops, chances = choose(asked)
-            np.add.at(sums[stop][0], cells(route, obs), weight * (drops * chances).sum(axis=1))
+            drops, probabilities = adapter.choices(asked)
+            np.add.at(sums[stop][0], cells(route, obs), weight * (drops * probabilities).sum(axis=1))
             np.add.at(sums[stop][1], cells(route, obs), weight)
     return [_table(route, stop, sums[stop], weighted=levels is None) for stop in chosen]
 
@@ -190,10 +189,11 @@ def _too_many_states(problem: Problem) -> TooLargeError:
     )
 
 
-def _long_run(policy: Any, problem: Problem, progress: Progress | None, announce: Announce | None) -> Batches:
+def _long_run(adapter: Adapter, progress: Progress | None, announce: Announce | None) -> Batches:
+    problem = adapter.problem
     seconds = exact_seconds(problem, wrapped=False, sized=False)
     try:
-        return met_states(policy, problem, seconds=seconds, progress=progress, announce=announce)
+        return met_states(adapter, problem, seconds=seconds, progress=progress, announce=announce)
     except TooLargeError:
         raise _too_many_states(problem) from None
 

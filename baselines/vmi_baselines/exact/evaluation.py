@@ -18,7 +18,7 @@ from vmi_baselines.exact.dense.evaluation import DensePass
 from vmi_baselines.exact.sparse.evaluation import SparsePass, TooManyStates
 from vmi_baselines.exact.sparse.stages import KEY_BITS, key_bits
 from vmi_baselines.exact.tabulation import HorizonPolicy, TablePolicy
-from vmi_baselines.policy import Observations, check_policy, is_randomised, require_fit
+from vmi_baselines.policy import Adapter, Observations, check_policy
 from vmi_baselines.problem import Problem
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support.errors import InputError, TooLargeError
@@ -44,7 +44,7 @@ def evaluate(
     """Compute a policy's exact cost, by whichever pass takes less work.
 
     Args:
-        policy: One whose answer, or whose `probabilities`, depend on the observation alone.
+        policy: A stationary policy, or the adapter that `check_policy` has made of one.
         problem: The route, information and objective.
         seconds: A limit on the estimated work, on two cores. Work that has begun may take twice as much.
         progress: Called with the work that is done and the work that is expected in all.
@@ -57,7 +57,7 @@ def evaluate(
         TooLargeError: If neither pass fits in memory and in `seconds`. That is usually seen at once.
     """
     budget = Budget(seconds, progress, announce)
-    return _by_either_pass(policy, problem, budget, lambda way: way.cost(budget))
+    return _by_either_pass(check_policy(policy, problem), budget, lambda way: way.cost(budget))
 
 
 def evaluation_seconds(policy: Any, problem: Problem) -> float:
@@ -70,10 +70,11 @@ def evaluation_seconds(policy: Any, problem: Problem) -> float:
     Returns:
         Seconds on two cores, which may be off by a factor of ten, or infinity if the work does not fit.
     """
-    seconds = _dense_pass(policy, problem, arrivals=False)[1]
-    if _worth_following(policy, problem, seconds):
+    adapter = check_policy(policy, problem)
+    seconds = _dense_pass(adapter, arrivals=False)[1]
+    if _worth_following(adapter, seconds):
         with suppress(TooManyStates):
-            return SparsePass(policy, problem, seconds).foreseen_seconds()
+            return SparsePass(adapter, seconds).foreseen_seconds()
     return seconds
 
 
@@ -102,7 +103,8 @@ def met_states(
     if problem.cycles is not None:
         raise InputError(f"cycles is {problem.cycles}, but a finite horizon has no long run: leave it out")
     budget = Budget(seconds, progress, announce)
-    return _by_either_pass(policy, problem, budget, lambda way: way.arrivals(budget), arrivals=True)
+    adapter = check_policy(policy, problem)
+    return _by_either_pass(adapter, budget, lambda way: way.arrivals(budget), arrivals=True)
 
 
 def occupancy(policy: Any, route: RouteLike, *, information: str = "imperfect") -> Floats:
@@ -134,8 +136,8 @@ def occupancy(policy: Any, route: RouteLike, *, information: str = "imperfect") 
     shape = layout.sizes()[axes].tolist()
     count = math.prod(shape)
     require_memory(8 * count, f"weighing {large_number(count)} states exactly", "use a smaller route")
-    policy = check_policy(policy, problem).stationary("occupancy")
-    batches, found = met_states(policy, problem), np.zeros(shape)
+    adapter = check_policy(policy, problem).require_stationary("occupancy")
+    batches, found = met_states(adapter, problem), np.zeros(shape)
     for obs, weights in batches:
         found.reshape(-1)[obs[:, axes] @ found.strides // found.itemsize] = weights
     return found
@@ -148,12 +150,9 @@ def array_axes(route: Route) -> list[int]:
     return [stop, *np.delete(columns, stop).tolist()]
 
 
-def _dense_pass(
-    policy: Any, problem: Problem, arrivals: bool
-) -> tuple[DensePass, float, TooLargeError | None]:
+def _dense_pass(adapter: Adapter, arrivals: bool) -> tuple[DensePass, float, TooLargeError | None]:
     """The dense pass and its seconds, which are infinite if it does not fit, with the reason."""
-    require_fit(policy, problem.route)
-    dense = DensePass(policy, problem)
+    dense = DensePass(adapter)
     try:
         dense.require_room(arrivals)
     except TooLargeError as error:
@@ -161,33 +160,32 @@ def _dense_pass(
     return dense, dense.seconds, None
 
 
-def _worth_following(policy: Any, problem: Problem, dense_seconds: float) -> bool:
-    if key_bits(problem.route) > KEY_BITS:
+def _worth_following(adapter: Adapter, dense_seconds: float) -> bool:
+    if key_bits(adapter.route) > KEY_BITS:
         return False
     # Making each cycle's table costs more than the dense pass does.
-    if isinstance(policy, HorizonPolicy):
+    if isinstance(adapter.bare_policy, HorizonPolicy):
         return dense_seconds == math.inf
-    if is_randomised(policy):
+    if adapter.randomised:
         return dense_seconds > _QUICK_IF_RANDOMISED
-    return dense_seconds > _QUICK or not isinstance(policy, TablePolicy)
+    return dense_seconds > _QUICK or not isinstance(adapter.bare_policy, TablePolicy)
 
 
 def _by_either_pass(
-    policy: Any,
-    problem: Problem,
+    adapter: Adapter,
     budget: Budget,
     work: Callable[[SparsePass | DensePass], Result],
     arrivals: bool = False,
 ) -> Result:
-    dense, seconds, refusal = _dense_pass(policy, problem, arrivals)
+    dense, seconds, refusal = _dense_pass(adapter, arrivals)
     if refusal is None and seconds > budget.limit:
         refusal = budget.refusal(dense.doing, seconds)
     found = None
-    if _worth_following(policy, problem, seconds):
+    if _worth_following(adapter, seconds):
         # Where the dense pass stands ready, the sparse one must not take longer even if it overruns.
         allowed = budget.limit if refusal else max(seconds, _QUICK) / OVERRUN
         try:
-            found = work(SparsePass(policy, problem, allowed))
+            found = work(SparsePass(adapter, allowed))
         except TooManyStates as error:
             if refusal:
                 refusal = TooLargeError(f"{error}; and {refusal}")

@@ -10,16 +10,8 @@ from numpy.typing import NDArray
 from vmi_baselines.exact.dense import tables
 from vmi_baselines.exact.simd import LANES
 from vmi_baselines.exact.states import require_room
-from vmi_baselines.policy import (
-    Observations,
-    Policy,
-    actor,
-    check_policy,
-    drop_chances,
-    is_randomised,
-    possible_drops,
-    require_fit,
-)
+from vmi_baselines.policy import Adapter, Observations, Policy, check_policy
+from vmi_baselines.policy.base import is_randomised
 from vmi_baselines.problem import Problem
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support.compiled import kernel
@@ -96,24 +88,22 @@ def tabulate(policy: Any, route: RouteLike) -> TablePolicy:
     if is_randomised(policy):
         raise InputError("the policy is randomised, so it has no one drop for each state: use it as it is")
     require_room(route, lambda: tables.drop_table_bytes(route, tables.all_rows(route)), "tabulating")
-    policy = check_policy(policy, Problem(route)).stationary("tabulate")
-    return TablePolicy(route, policy_tables(policy, route, tables.all_rows(route)))
+    adapter = check_policy(policy, Problem(route)).require_stationary("tabulate")
+    return TablePolicy(route, policy_tables(adapter, tables.all_rows(route)))
 
 
-def policy_table_bytes(policy: Any, route: Route, rows: Sequence[int]) -> int:
+def policy_table_bytes(adapter: Adapter, rows: Sequence[int]) -> int:
     """What `policy_tables` allocates."""
-    if is_randomised(policy):
-        shapes = tables.table_shapes(route, rows)
+    if adapter.randomised:
+        shapes = tables.table_shapes(adapter.route, rows)
         return sum(
-            8 * LANES * math.prod(shape) * _drop_count(policy, route, stop)
-            for stop, shape in enumerate(shapes)
+            8 * LANES * math.prod(shape) * _drop_count(adapter, stop) for stop, shape in enumerate(shapes)
         )
-    return 0 if isinstance(policy, TablePolicy) else tables.drop_table_bytes(route, rows)
+    return 0 if isinstance(adapter.bare_policy, TablePolicy) else tables.drop_table_bytes(adapter.route, rows)
 
 
 def policy_tables(
-    policy: Any,
-    route: Route,
+    adapter: Adapter,
     rows: Sequence[int],
     cycles_left: int | None = None,
     asked: Callable[[int], Any] = int,
@@ -122,57 +112,50 @@ def policy_tables(
 
     `asked` is told the number of states in each batch that the policy has answered.
     """
-    require_fit(policy, route)
+    policy, route = adapter.bare_policy, adapter.route
     if isinstance(policy, HorizonPolicy) and cycles_left is not None and cycles_left <= policy.cycles:
         policy = policy.at(cycles_left)
     if isinstance(policy, TablePolicy):
         return policy._by_stop
-    if is_randomised(policy):
-        return [_chances(policy, route, stop, rows, cycles_left, asked) for stop in range(len(rows))]
-    act, offset = actor(policy, route), route.layout.action_offset
+    if adapter.randomised:
+        return [_pmf_table(adapter, stop, rows, cycles_left, asked) for stop in range(len(rows))]
     by_stop = tables.drop_tables(route, rows)
     for stop, table in enumerate(by_stop):
         reach = tables.reach(route, stop)
         for obs, places, lanes in tables.batches(route, stop, rows[stop], cycles_left):
-            actions = np.asarray(act(obs), np.int64).reshape(len(obs))
-            _store_drops(actions, offset, reach, places, lanes, table.reshape(-1, LANES))
+            drops = np.asarray(adapter.drops(obs), np.int64).reshape(len(obs))
+            _store_drops(drops, reach, places, lanes, table.reshape(-1, LANES))
             asked(len(obs))
     return by_stop
 
 
 @kernel
-def _store_drops(actions: Any, offset: int, reach: int, places: Any, lanes: Any, table: Any) -> None:
-    for row in range(len(actions)):
-        table[places[row], lanes[row]] = min(max(actions[row], offset - reach), offset + reach) - offset
+def _store_drops(drops: Any, reach: int, places: Any, lanes: Any, table: Any) -> None:
+    for row in range(len(drops)):
+        table[places[row], lanes[row]] = min(max(drops[row], -reach), reach)
 
 
-def _drop_count(policy: Any, route: Route, stop: int) -> int:
+def _drop_count(adapter: Adapter, stop: int) -> int:
     """The drops from 0, or with pickups from one below minus the storage, to one above the storage."""
-    reach = tables.reach(route, stop)
-    return reach * bool(possible_drops(policy, route)[0] < 0) + reach + 1
+    reach = tables.reach(adapter.route, stop)
+    return reach * bool(adapter.possible_drops[0] < 0) + reach + 1
 
 
-def _chances(
-    policy: Any,
-    route: Route,
-    stop: int,
-    rows: Sequence[int],
-    cycles_left: int | None,
-    asked: Callable[[int], Any],
+def _pmf_table(
+    adapter: Adapter, stop: int, rows: Sequence[int], cycles_left: int | None, asked: Callable[[int], Any]
 ) -> NDArray[np.float64]:
-    count, reach = _drop_count(policy, route, stop), tables.reach(route, stop)
-    columns = np.clip(possible_drops(policy, route), -reach, reach) + count - 1 - reach
+    route = adapter.route
+    count, reach = _drop_count(adapter, stop), tables.reach(route, stop)
+    columns = np.clip(adapter.possible_drops, -reach, reach) + count - 1 - reach
     table = np.zeros((*tables.table_shapes(route, rows)[stop], count, LANES))
     for obs, places, lanes in tables.batches(route, stop, rows[stop], cycles_left):
-        _store_chances(
-            drop_chances(policy, route, obs), places, columns, lanes, table.reshape(-1, count, LANES)
-        )
+        _store_pmf(adapter.probabilities(obs), places, columns, lanes, table.reshape(-1, count, LANES))
         asked(len(obs))
     return table
 
 
 @kernel
-def _store_chances(chances: Any, places: Any, columns: Any, lanes: Any, table: Any) -> None:
-    for row in range(len(chances)):
+def _store_pmf(pmf: Any, places: Any, columns: Any, lanes: Any, table: Any) -> None:
+    for row in range(len(pmf)):
         for action in range(len(columns)):
-            table[places[row], columns[action], lanes[row]] += chances[row, action]
+            table[places[row], columns[action], lanes[row]] += pmf[row, action]

@@ -184,7 +184,7 @@ class _Checker:
             self.met = met.swapaxes(0, 1)
 
     def find_best_drops(self, numbers: NDArray[Any]) -> None:
-        best = self.regrets(self.observations(numbers)) <= self.tie
+        best = self.solution.advantages(self.observations(numbers)) <= self.tie
         self.least[numbers] = self.drops[best.argmax(axis=1)]
         self.most[numbers] = self.drops[::-1][best[:, ::-1].argmax(axis=1)]
 
@@ -193,10 +193,6 @@ class _Checker:
         left = levels.pop() + 1 if self.finite else None
         obs = self.layout.observation(load, stop, np.stack(levels, axis=-1), cycles_left=left)
         return obs.reshape(*numbers.shape, len(self.shape))
-
-    def regrets(self, obs: NDArray[np.int64]) -> NDArray[np.float64]:
-        values = self.solution.q_values(obs)
-        return values - values.min(axis=1, keepdims=True)
 
     def finding(self, proposition: _Proposition) -> Finding:
         # A drop that should fall is one whose negative should rise.
@@ -234,11 +230,11 @@ class _Checker:
 
     def margins(self, pairs: NDArray[np.int64]) -> NDArray[np.float64]:
         """The least summed regret of two drops of which the second is no smaller than the first."""
-        at_most = np.minimum.accumulate(self.regrets(pairs[:, 0]), axis=1)
-        return (at_most + self.regrets(pairs[:, 1])).min(axis=1)
+        at_most = np.minimum.accumulate(self.solution.advantages(pairs[:, 0]), axis=1)
+        return (at_most + self.solution.advantages(pairs[:, 1])).min(axis=1)
 
     def decision(self, obs: NDArray[np.int64]) -> Decision:
-        best = self.drops[self.regrets(obs[None])[0] <= self.tie]
+        best = self.drops[self.solution.advantages(obs[None])[0] <= self.tie]
         layout, left = self.layout, self.layout.cycles_left(obs)
         state = int(layout.stop(obs)), int(layout.load(obs)), tuple(layout.levels(obs).tolist())
         return Decision(*state, None if left is None else int(left), tuple(best.tolist()))

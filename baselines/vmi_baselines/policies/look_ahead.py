@@ -13,8 +13,9 @@ from vmi_baselines import effort
 from vmi_baselines.bounds.price import level_values, price_bound
 from vmi_baselines.policies.backward_pass import BackwardPass, pass_work
 from vmi_baselines.policies.rules import drops_only, plain
+from vmi_baselines.policy import check_policy
 from vmi_baselines.problem import Problem
-from vmi_baselines.simulation.runs import TUNING, Runs, generator
+from vmi_baselines.simulation.runs import TUNING, Runs
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support import checks, limits
 
@@ -55,7 +56,7 @@ class LookAhead(BackwardPass):
 
     def mean_levels(self) -> NDArray[np.float64]:
         """Return the mean level that each customer is left with in the long run, from a seeded simulation."""
-        runs = Runs(self, Problem(self.route), _run_count(self.route), generator(TUNING, 1))
+        runs = Runs(check_policy(self, Problem(self.route)), _run_count(self.route), 1, TUNING)
         deque(runs.cycles(_WARM_UP), maxlen=0)
         return np.mean([cycle.levels.mean(axis=1) for cycle in runs.cycles(_CYCLES)], axis=0)
 
@@ -115,7 +116,7 @@ def _trial_cost(route: Route, unit_value: float, price: float) -> float:
     Stock that a run gains is credited at `unit_value`, so that a short run does not favour the price that
     happens to end it with the fullest shelves, or the emptiest.
     """
-    runs = Runs(LookAhead(route, price), Problem(route), _run_count(route), generator(TUNING, 0))
+    runs = Runs(check_policy(LookAhead(route, price), Problem(route)), _run_count(route), family=TUNING)
     (opening,) = deque(runs.cycles(_WARM_UP), maxlen=1)
     cycles = list(runs.cycles(_CYCLES))
     gained = cycles[-1].levels.sum() - opening.levels.sum()

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vmi_baselines.exact.asking import allows_threads, seconds_per_state
 from vmi_baselines.policy import Observations, Policy, RandomisedPolicy
+from vmi_baselines.policy.base import allows_threads, seconds_per_state
 from vmi_gym.layout import Layout
 from vmi_gym.route import RouteLike
 

@@ -14,14 +14,15 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vmi_baselines import effort
-from vmi_baselines.exact.asking import seconds_per_state
 from vmi_baselines.policies.backward_pass import BackwardPass
 from vmi_baselines.policies.look_ahead import PRICES_TRIED, LookAhead, search_price
 from vmi_baselines.policies.order_rule import Ordering, OrderRule, RandomOrdering
 from vmi_baselines.policies.rules import BaseStock, Random, plain
-from vmi_baselines.policy import Policy
+from vmi_baselines.policy import Observations, Policy, rollout
+from vmi_baselines.policy.base import seconds_per_state
 from vmi_baselines.problem import Problem
 from vmi_baselines.simulation.runs import TUNING, generator
 from vmi_gym.engine.dynamics import Dynamics
@@ -191,12 +192,12 @@ class _Trials:
         dynamics = Dynamics(self._route, len(listed) * self._runs, information=self._information)
         dynamics.seed_each(generator(TUNING, 0).integers(2**63, size=self._runs).tolist() * len(listed))
         batch = OrderRule(*np.repeat(listed, self._runs, axis=0).T)
-        state, outcome = dynamics.state, dynamics.new_outcome()
-        actions, totals = np.zeros(len(state), np.int64), np.zeros(len(state))
-        for cycle, turn in itertools.product(range(self._cycles), range(layout.decisions)):
-            actions[:] = drop_rule.drops(state) if turn else batch.orders(layout, state)
-            dynamics.step(actions, outcome)
-            if cycle >= self._warm_up:
-                totals -= outcome.rewards
-        self._meter.spend(self.batch_seconds + len(listed) * self.rule_seconds)
+
+        def act(states: Observations) -> NDArray[np.int64]:
+            return batch.orders(layout, states) if layout.at_depot(states[0]) else drop_rule.drops(states)
+
+        first, last = self._warm_up * layout.decisions, self._cycles * layout.decisions
+        totals = np.zeros(dynamics.copies)
+        for _, _, outcome in itertools.islice(rollout(dynamics, act), first, last):
+            totals -= outcome.rewards
         return dict(zip(listed, totals.reshape(len(listed), -1).mean(axis=1).tolist(), strict=True))

@@ -11,22 +11,11 @@ from gymnasium import Space
 from gymnasium.spaces import Discrete
 from numpy.typing import NDArray
 
-from vmi_baselines.policy.base import (
-    Observations,
-    Policy,
-    checked_chances,
-    draw_columns,
-    drop_chances,
-    is_randomised,
-    possible_drops,
-)
+from vmi_baselines.policy.base import Policy, checked_probabilities, draw_columns, is_randomised
 from vmi_baselines.policy.batches import joined, mapped, row_count, rows_of
-from vmi_baselines.policy.fit import observation_form, require_fit
 from vmi_gym.route import Route
 from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError
-
-Act = Callable[[Observations], NDArray[np.int64]]
 
 
 class Question(NamedTuple):
@@ -119,10 +108,10 @@ class Asker:
     def _chances(self, answer: Any, rows: int) -> NDArray[np.float64]:
         count = int(self._actions.n)  # type: ignore[attr-defined]
         if not isinstance(self._policy, Policy):
-            return checked_chances(answer, rows, count)
+            return checked_probabilities(answer, rows, count)
         # One of ours may have been made for this route with or without pickups.
-        actions = self._route.layout.to_action(possible_drops(self._policy, self._route)).clip(0, count - 1)
-        return checked_chances(answer, rows, len(actions)) @ (actions[:, None] == np.arange(count))
+        actions = self._route.layout.to_action(self._policy.route.layout.action_drops).clip(0, count - 1)
+        return checked_probabilities(answer, rows, len(actions)) @ (actions[:, None] == np.arange(count))
 
     def drawn(self, answers: Any, generator: np.random.Generator) -> Any:
         """The actions that `answers` come to."""
@@ -158,41 +147,6 @@ class Player:
         if self._keep:
             self.kept.append((question, answers))
         return askers[0].drawn(answers, self._draws)
-
-
-def actor(policy: Any, route: Route) -> Act:
-    """A function from a batch of this route's states to the actions of `policy`, feasible or not.
-
-    It carries no memory: `check_policy` says whether that is right.
-    """
-    form, layout = observation_form(policy, route), route.layout
-    if isinstance(policy, Policy):
-        return lambda obs: layout.to_action(policy.drops(obs))
-    ask, draws = Asker(policy, route, layout.action_space()), np.random.default_rng(0)
-    return lambda obs: ask.drawn(
-        ask(Question(form(obs), layout.masks(obs) if ask.masked else None))[0], draws
-    )
-
-
-def chooser(
-    policy: Any, route: Route
-) -> Callable[[Observations], tuple[NDArray[np.int64], NDArray[np.float64]]]:
-    """A function from a batch to the drops that `policy` may make there, once clipped, and their chances.
-
-    Both have a row for each observation, and one column unless the policy is randomised.
-    """
-    require_fit(policy, route)
-    act = None if is_randomised(policy) else actor(policy, route)
-
-    def choose(obs: Observations) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-        if act is None:
-            asked, chances = possible_drops(policy, route), drop_chances(policy, route, obs)
-        else:
-            asked, chances = route.layout.to_drop(act(obs))[:, None], np.ones((len(obs), 1))
-        least, most = route.layout.drop_range(obs)
-        return np.clip(asked, least[:, None], most[:, None]), chances
-
-    return choose
 
 
 def _keywords(function: Callable[..., Any]) -> tuple[set[str], bool]:

@@ -1,4 +1,11 @@
-"""The two classes that our own policies, and any that a user likes, are made from."""
+"""The two classes that our own policies, and any that a user likes, are made from.
+
+A subclass can also say how it is best asked:
+
+- `seconds_per_state` is the rough time of one row of a batch on one core.
+- `for_thread()` returns a policy with the same answers, which another thread may ask at the same time.
+- `drops_at(obs, quantiles)` gives a randomised policy's drops without listing every probability.
+"""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -11,6 +18,11 @@ from vmi_gym.support.errors import InputError
 
 Observations = NDArray[np.int64]
 Floats = NDArray[np.float64]
+
+# For policies that do not say: a few NumPy operations, and a network behind another library's `predict`.
+_RULE, _MODEL = 4e-8, 2e-6
+# What a randomised policy's probabilities add, for each row and for each of its columns.
+_PROBABILITIES, _COLUMN = 1.5e-7, 1e-8
 
 
 class Policy(ABC):
@@ -98,7 +110,9 @@ class RandomisedPolicy(Policy):
 
     def drops(self, obs: Observations) -> NDArray[np.int64]:
         """Return a drop for each row of the batch `obs`, drawn from `probabilities`."""
-        return draw_drops(self, self.route, obs, self.generator)
+        drops = self.route.layout.action_drops
+        probabilities = checked_probabilities(self.probabilities(obs.copy()), len(obs), len(drops))
+        return drops[draw_columns(probabilities, self.generator)]
 
 
 def is_randomised(policy: Any) -> bool:
@@ -106,41 +120,46 @@ def is_randomised(policy: Any) -> bool:
     return hasattr(policy, "probabilities")
 
 
-def possible_drops(policy: Any, route: Route) -> NDArray[np.int64]:
-    """The drop that each column of a randomised policy's probabilities stands for."""
-    return (policy.route if isinstance(policy, Policy) else route).layout.action_drops
+def seconds_per_state(policy: Any, route: Route) -> float:
+    """The rough time that `policy` takes for one observation of a large batch. It is never measured."""
+    if (stated := getattr(policy, "seconds_per_state", None)) is not None:
+        return float(stated)
+    foreign = hasattr(policy, "predict") and not isinstance(policy, Policy)
+    probabilities = _PROBABILITIES + _COLUMN * route.layout.actions if is_randomised(policy) else 0.0
+    return (_MODEL if foreign else _RULE) + probabilities
 
 
-def drop_chances(policy: Any, route: Route, obs: Observations) -> Floats:
-    """A randomised policy's probabilities of its `possible_drops`, checked."""
-    return checked_chances(policy.probabilities(obs.copy()), len(obs), len(possible_drops(policy, route)))
+def allows_threads(policy: Any) -> bool:
+    """Whether `policy.for_thread()` may be used."""
+    return not is_randomised(policy) and offers(policy, "for_thread", "drops")
 
 
-def checked_chances(answer: Any, rows: int, actions: int) -> Floats:
+def offers(policy: Any, shortcut: str, answers: str) -> bool:
+    """Whether a `Policy` has the method `shortcut`, and no subclass has since changed its `answers`."""
+    for kind in type(policy).__mro__ if isinstance(policy, Policy) else ():
+        if shortcut in vars(kind) or answers in vars(kind):
+            return shortcut in vars(kind)
+    return False
+
+
+def checked_probabilities(answer: Any, rows: int, actions: int) -> Floats:
     """`answer`, if it is so many rows of probabilities, with their rounding taken out."""
-    chances = np.asarray(answer, np.float64)
-    if chances.shape != (rows, actions):
+    pmf = np.asarray(answer, np.float64)
+    if pmf.shape != (rows, actions):
         raise InputError(
-            f"the policy's probabilities have shape {chances.shape}: return {(rows, actions)}, "
+            f"the policy's probabilities have shape {pmf.shape}: return {(rows, actions)}, "
             "a row for each observation and a column for each action"
         )
-    sums = chances.sum(axis=1, keepdims=True)
-    for row in np.flatnonzero(~((abs(sums[:, 0] - 1) <= 1e-4) & (chances.min(axis=1) >= 0))):
+    sums = pmf.sum(axis=1, keepdims=True)
+    for row in np.flatnonzero(~((abs(sums[:, 0] - 1) <= 1e-4) & (pmf.min(axis=1) >= 0))):
         raise InputError(
-            f"the policy's probabilities for one observation are {chances[row].tolist()}: "
+            f"the policy's probabilities for one observation are {pmf[row].tolist()}: "
             "return numbers of 0 or more that sum to 1"
         )
-    return chances / sums
+    return pmf / sums
 
 
-def draw_columns(chances: Floats, generator: np.random.Generator) -> NDArray[np.int64]:
-    """One column for each row of `chances`, drawn with those probabilities."""
-    below = np.cumsum(chances, axis=1)
+def draw_columns(pmf: Floats, generator: np.random.Generator) -> NDArray[np.int64]:
+    """One column for each row of `pmf`, drawn with those probabilities."""
+    below = np.cumsum(pmf, axis=1)
     return (below <= generator.random((len(below), 1)) * below[:, -1:]).sum(axis=1)
-
-
-def draw_drops(
-    policy: Any, route: Route, obs: Observations, generator: np.random.Generator
-) -> NDArray[np.int64]:
-    """A randomised policy's drops, drawn with `generator` and not with its own."""
-    return possible_drops(policy, route)[draw_columns(drop_chances(policy, route, obs), generator)]

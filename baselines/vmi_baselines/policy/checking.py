@@ -1,15 +1,17 @@
 """`check_policy`: the one door through which a user's policy comes in."""
 
 import inspect
+from contextlib import AbstractContextManager
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from gymnasium.spaces import MultiDiscrete
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from vmi_baselines.policy.asking import Act, Asker, Player
-from vmi_baselines.policy.base import Floats, Observations, Policy, RandomisedPolicy, is_randomised
+from vmi_baselines.policy.adapter import Act, Adapter
+from vmi_baselines.policy.asking import Asker, Player
+from vmi_baselines.policy.base import Floats, Observations, Policy, is_randomised
 from vmi_baselines.policy.batches import differing_rows
 from vmi_baselines.policy.chance import global_generators, positions, reseed, seeded_globals
 from vmi_baselines.policy.copying import is_ours, is_stock_model, snapshot
@@ -27,80 +29,42 @@ _ASKED_TWICE, _THEN_EVERY = 2**18, 8
 _FUNCTION, _MODEL, _CALL = 1e-7, 2e-6, 2e-5
 
 
-class CheckedPolicy:
-    """A policy, with the way that it must be asked.
-
-    Attributes:
-        policy: The policy as it was given.
-        problem: What it is asked about.
-        environment: The environment that it is asked through, if any.
-        reason: Why the action that is carried out does not follow from the state alone, or `None`.
-    """
+class UserAdapter(Adapter):
+    """A user's policy, which stays under watch while it is taken as stationary."""
 
     def __init__(
-        self, policy: Any, problem: Problem, env: Environment | None, view: View | None, findings: Findings
+        self, policy: Any, problem: Problem, env: Environment | None, view: View, findings: Findings
     ) -> None:
-        self.policy, self.problem, self.environment = policy, problem, env
-        self._view, self._findings = view, findings
+        self.policy, self.problem, self.route, self.environment = policy, problem, problem.route, env
+        self.randomised, self.possible_drops = is_randomised(policy), problem.route.layout.action_drops
+        self.is_wrapped, self.allows_threads = isinstance(view, WrappedView), False
         self.reason = findings.reason or findings.wrappers.reason
-
-    @property
-    def is_ours(self) -> bool:
-        """Whether the policy is one of this project's, with no wrapper around it, and so needs no care."""
-        return self._view is None
-
-    @property
-    def is_wrapped(self) -> bool:
-        """Whether each state must pass through copies of a user's wrappers."""
-        return isinstance(self._view, WrappedView)
-
-    @property
-    def seconds_per_state(self) -> float:
-        """The rough time that one row of a batch takes, with the wrappers."""
-        is_model = hasattr(self.policy, "predict") and not isinstance(self.policy, Policy)
-        own = getattr(self.policy, "seconds_per_state", _MODEL if is_model else _FUNCTION)
-        return own + (self._view.seconds_per_state if self._view else 0.0) + _CALL * self._runs_apart
+        self._view, self._findings, self._doing = view, findings, "an exact score"
+        self._ask = Asker(policy, self.route, view.action_space)
+        self._generators = [*snapshot(policy).generators, *global_generators()]
+        self._positions = positions(self._generators)
+        self._doubts, self._states, self._batches = not is_stock_model(policy), 0, 0
+        is_model = hasattr(policy, "predict") and not isinstance(policy, Policy)
+        own = getattr(policy, "seconds_per_state", _MODEL if is_model else _FUNCTION)
+        self.seconds_per_state = own + view.seconds_per_state + _CALL * self._runs_apart
 
     @property
     def _runs_apart(self) -> bool:
         return self._findings.reason is not None and self._findings.changes
 
-    def stationary(self, doing: str) -> Policy:
-        """Take the policy as a rule that depends on the state alone.
-
-        Args:
-            doing: What needs that, as in "diagnose". It goes into the refusal.
-
-        Returns:
-            A `Policy` on the route's own states and actions, which is randomised if this one has
-            `probabilities`. It raises the same refusal later, if it is then caught sampling.
-
-        Raises:
-            InputError: If the policy, or a wrapper, has memory or samples.
-        """
-        if self._view is None:
-            return self.policy
-        kind = _RandomisedRule if is_randomised(self.policy) else _Rule
-        rule = kind(self, doing)
+    def require_stationary(self, doing: str) -> Self:
+        self._doing = doing
         if self.reason is not None:
-            rule.refuse(self.reason)
-        return rule
+            self._refuse(self.reason)
+        return self
+
+    def seeded(self, seeds: np.random.Generator) -> AbstractContextManager[None]:
+        return seeded_globals(seeds)
 
     def episode(
         self, runs: int, seeds: np.random.Generator, demands: np.random.Generator | None = None
     ) -> Act:
-        """Start an episode of several runs, with the policy's memory carried from step to step.
-
-        Args:
-            runs: The number of runs.
-            seeds: Decides the draws from `probabilities`, and those of copies of the policy or its wrappers.
-            demands: A generator in the state from which the caller's `Dynamics` are seeded. Wrappers run in
-                environments of their own, which must meet the same demand.
-
-        Returns:
-            A function from the runs' states to their actions. Call it once for each decision, in order.
-        """
-        view = self._view or DirectView(self.problem, observation_form(self.policy, self.problem.route))
+        view = self._view
         play = Player(self._askers(view, runs, seeds), seeds)
         if isinstance(view, WrappedView) and demands is None:
             if self._findings.wrappers.reason is not None:
@@ -125,41 +89,26 @@ class CheckedPolicy:
             reseed((each for each in snapshot(policies).generators if id(each) not in taken), seeds)
         return [Asker(policy, self.problem.route, view.action_space) for policy in policies]
 
-
-class _Rule(Policy):
-    """A checked policy on the route's own states and actions, which stays under watch."""
-
-    def __init__(self, checked: CheckedPolicy, doing: str) -> None:
-        super().__init__(checked.problem.route)
-        assert checked._view is not None
-        self._checked, self._view, self._doing = checked, checked._view, doing
-        self._ask = Asker(checked.policy, self.route, self._view.action_space)
-        self._generators = [*snapshot(checked.policy).generators, *global_generators()]
-        self._positions = positions(self._generators)
-        self._doubts, self._states, self._batches = not is_stock_model(checked.policy), 0, 0
-        self.seconds_per_state = checked.seconds_per_state
-
-    def refuse(self, reason: str) -> None:
-        checked = self._checked
-        if checked.reason is None:
-            checked.reason, checked._findings = reason, checked._findings._replace(reason=reason)
+    def _refuse(self, reason: str) -> NoReturn:
+        if self.reason is None:
+            self.reason, self._findings = reason, self._findings._replace(reason=reason)
         raise NotStationaryError(
             f"{self._doing} needs a policy whose action follows from the state alone, but {reason}. "
             "score(policy, env) simulates such a policy. One that only samples can be taken exactly if it "
             "has a method `probabilities`"
         )
 
-    def answers(self, states: Observations) -> Any:
+    def _answers(self, states: Observations) -> Any:
         question = self._view.question(states, self._ask.masked)
         answers, state = self._ask(question)
         # Someone else may have drawn since the last batch, so a draw counts only if it happens again.
         if self._has_drawn():
             self._ask(question)
             if self._has_drawn():
-                self.refuse(SAMPLES)
+                self._refuse(SAMPLES)
         again = self._doubts and (self._states < _ASKED_TWICE or self._batches % _THEN_EVERY == 0)
         if state is not None or (again and differing_rows(answers, self._ask(question)[0])):
-            self.refuse(WAVERS)
+            self._refuse(WAVERS)
         self._states, self._batches = self._states + len(states), self._batches + 1
         return answers
 
@@ -167,35 +116,30 @@ class _Rule(Policy):
         before, self._positions = self._positions, positions(self._generators)
         return before != self._positions
 
-    def carried_out(self, states: Observations, answers: Any) -> NDArray[np.int64]:
+    def _carried_out(self, states: Observations, answers: Any) -> NDArray[np.int64]:
         try:
             return self._view.carried_out(states, answers)
         except NotStationaryError as error:
-            self.refuse(str(error))
-            raise
+            self._refuse(str(error))
 
-    def drops(self, obs: Observations) -> NDArray[np.int64]:
-        return self.route.layout.to_drop(self.carried_out(obs, self.answers(obs)))
+    def drops(self, states: Observations) -> NDArray[np.int64]:
+        return self.route.layout.to_drop(self._carried_out(states, self._answers(states)))
 
-
-class _RandomisedRule(_Rule, RandomisedPolicy):
-    drops = RandomisedPolicy.drops
-
-    def probabilities(self, obs: ArrayLike) -> Floats:
-        layout, states = self.route.layout, np.asarray(obs)
-        answers = self.answers(states)
+    def probabilities(self, states: Observations) -> Floats:
+        layout = self.route.layout
+        answers = self._answers(states)
         if isinstance(self._view, DirectView):
             return answers
         chances = np.zeros((len(states), layout.actions))
         first = self._view.action_space.start  # type: ignore[attr-defined]
         for column in range(answers.shape[1]):
             if len(rows := np.flatnonzero(answers[:, column])):
-                actions = self.carried_out(states[rows], np.full(len(rows), first + column))
+                actions = self._carried_out(states[rows], np.full(len(rows), first + column))
                 chances[rows, actions.clip(0, layout.actions - 1)] += answers[rows, column]
         return chances
 
 
-def check_policy(policy: Any, problem: Problem, env: Environment | None = None) -> CheckedPolicy:
+def check_policy(policy: Any, problem: Problem, env: Environment | None = None) -> Adapter:
     """Find out how a user's policy must be asked. It takes a fraction of a second, and for our own no time.
 
     Args:
@@ -209,20 +153,22 @@ def check_policy(policy: Any, problem: Problem, env: Environment | None = None) 
     Raises:
         InputError: If it was made for other observations or actions, or for a normaliser that is not there.
     """
+    if isinstance(policy, Adapter):
+        return policy
     if inspect.ismethod(policy) and policy.__name__ == "predict" and not is_randomised(policy.__self__):
         policy = policy.__self__
     given, route = env is not None, problem.route
     env = env or own_environment(policy)
     view = _view(policy, problem, env)
-    if isinstance(view, DirectView) and is_ours(type(policy)):
-        return CheckedPolicy(policy, problem, env, None, Findings(None, Trial(), False, None))
+    if isinstance(view, DirectView) and isinstance(policy, Policy) and is_ours(type(policy)):
+        return Adapter(policy, problem)
     with seeded_globals(seeds := np.random.default_rng(0)):
         findings = probe(policy, route, view, seeds)
     if isinstance(view, WrappedView) and not given and not findings.wrappers.changed:
         # The route was asked for, and these wrappers only watch: they count steps or shape rewards.
         assert env is not None
         view, findings = _direct_view(problem, env), findings._replace(wrappers=Trial())
-    return CheckedPolicy(policy, problem, env, view, findings)
+    return UserAdapter(policy, problem, env, view, findings)
 
 
 def _view(policy: Any, problem: Problem, env: Environment | None) -> View:

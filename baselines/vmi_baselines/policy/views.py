@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.policy.asking import Act, Player, Question
+from vmi_baselines.policy.adapter import Act, rollout
+from vmi_baselines.policy.asking import Player, Question
 from vmi_baselines.policy.base import Observations
 from vmi_baselines.policy.batches import differing_rows, joined, rows_of
 from vmi_baselines.policy.chance import global_generators, positions
@@ -69,8 +70,9 @@ class DirectView:
         problem = self._problem
         dynamics = Dynamics(problem.route, _RUNS, information=problem.information, cycles=problem.cycles)
         dynamics.seed(slice(None), seeds)
+        played = rollout(dynamics, lambda states: play(self.question(states.copy(), play.masked)))
         for _ in range(_within(problem, steps)):
-            dynamics.step(play(self.question(dynamics.state.copy(), play.masked)), dynamics.new_outcome())
+            next(played)
         return Trial()
 
 

@@ -1,12 +1,13 @@
 """One policy's run through the judged cycles."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.policy import actor, check_policy
+from vmi_baselines.policy import Act, Adapter, check_policy, rollout
 from vmi_baselines.policy.chance import seeded_globals
 from vmi_baselines.problem import Problem
 from vmi_baselines.replay.results import Replayed, mean_interval
@@ -72,35 +73,38 @@ def _drive(
     tick: Callable[[], None],
 ) -> tuple[Integers, Integers, NDArray[np.float64]]:
     """The level left at each (cycle, stop), each cycle's last load, and each level's expected cost."""
-    layout, dynamics = routes[0].layout, Dynamics(routes[0], demand_source=lambda *_: None)
-    levels, returned, expected = (
-        np.empty_like(demand),
-        np.empty(len(demand), np.int64),
-        np.empty(demand.shape),
-    )
-    # A level falls when the truck next arrives, so a customer's demand waits here from one visit to the next.
-    waiting, outcome = dynamics.demand[:, 0], dynamics.new_outcome()
+    layout, returned = routes[0].layout, np.empty(len(demand), np.int64)
+    levels, expected = np.empty_like(demand), np.empty(demand.shape)
+    dynamics = Dynamics(routes[0], demand_source=partial(_recorded_demand, demand))
     known = policy = act = None
-    seeds = np.random.default_rng(0)
+    steps, seeds = rollout(dynamics, lambda states: act(states)), np.random.default_rng(0)  # type: ignore[misc]
     for cycle, route in enumerate(routes):
         if route is not known:
             known, made, tables = route, make(route, cycle), [table.total for table in level_costs(route)]
             # The same object goes on with its episode, and so keeps its memory.
             if act is None or made is not policy:
-                policy, checked = made, check_policy(made, Problem(route))
-                act = actor(made, route) if checked.is_ours else checked.episode(1, seeds)
-                if (
-                    checked.reason
-                    and (note := f"{name} is run once, from a fixed seed: {checked.reason}.") not in notes
-                ):
+                policy, adapter = made, check_policy(made, Problem(route))
+                act = _actor(adapter, seeds)
+                note = f"{name} is run once, from a fixed seed: {adapter.reason}."
+                if adapter.reason and note not in notes:
                     notes.append(note)
-        assert act is not None
         for stop in range(route.stops):
-            obs = dynamics.state.copy()
-            drop = layout.clip(obs, layout.to_drop(act(obs)))
+            obs, actions, _ = next(steps)
+            drop = layout.clip(obs, layout.to_drop(actions))
             levels[cycle, stop], returned[cycle] = (layout.level(obs) + drop)[0], (layout.load(obs) - drop)[0]
             expected[cycle, stop] = tables[stop][levels[cycle, stop]]
-            waiting[0, stop] = demand[cycle, stop]
-            dynamics.step(layout.to_action(drop), outcome)
         tick()
     return levels, returned, expected
+
+
+def _actor(adapter: Adapter, seeds: np.random.Generator) -> Act:
+    """One of our own policies draws with its own generator, which the caller may have seeded."""
+    if adapter.bare_policy is None:
+        return adapter.episode(1, seeds)
+    return lambda states: adapter.route.layout.to_action(adapter.drops(states))
+
+
+def _recorded_demand(demand: Integers, dynamics: Dynamics, _: Any, waiting: Integers) -> None:
+    """A level falls when the truck next arrives, so a customer's demand waits from one visit to the next."""
+    cycle, stop = divmod(int(dynamics.steps[0]), demand.shape[1])
+    waiting[0, stop] = demand[cycle, stop]

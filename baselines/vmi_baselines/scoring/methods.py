@@ -1,7 +1,5 @@
 """`score`: the choice between an exact cost, regret and plain simulation."""
 
-import contextlib
-import functools
 import warnings
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -11,27 +9,25 @@ import numpy as np
 
 from vmi_baselines.exact.evaluation import evaluate
 from vmi_baselines.policies.registry import resolve
-from vmi_baselines.policy import CheckedPolicy, check_policy
-from vmi_baselines.policy.chance import seeded_globals
+from vmi_baselines.policy import Adapter, check_policy
 from vmi_baselines.policy.environment import Environment
 from vmi_baselines.policy.views import NotStationaryError
 from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.effort import Announce, Progress, affordable_optimum, exact_seconds
-from vmi_baselines.scoring.regret import cost_interval, regrets
+from vmi_baselines.scoring.regret import cost_interval
 from vmi_baselines.scoring.score import Score
 from vmi_baselines.simulation.estimate import Estimate, run_count, simulate, simulation_seconds
-from vmi_baselines.simulation.runs import ACTING, SCORING, generator
 from vmi_baselines.solver import Solution
 from vmi_gym.route import Route
 from vmi_gym.support import checks
 from vmi_gym.support.errors import TooLargeError
 
 
-class _Unsaid(str):
+class _Unset(str):
     """A default that can be told from the same word when a caller gives it."""
 
 
-UNSAID = _Unsaid("imperfect")
+UNSET = _Unset("imperfect")
 
 # Regret has little noise, and wrappers are slow. Either way a run takes about so many decisions, or cycles.
 _SHORT_DECISIONS, _SHORT_CYCLES = 2000, 100
@@ -41,7 +37,7 @@ def score(
     policy: Any,
     route: Any,
     *,
-    information: str = UNSAID,
+    information: str = UNSET,
     cycles: int | None = None,
     discount: float | None = None,
     exact: bool | None = None,
@@ -97,11 +93,11 @@ def score(
     """
     exact = None if exact is None else checks.flag("exact", exact)
     problem, env = posed_by(route, information, cycles, discount)
-    checked = check_policy(resolve(policy, problem), problem, env)
-    if env is None and information is UNSAID:
-        _warn_of_other_information(checked.environment)
+    adapter = check_policy(resolve(policy, problem), problem, env)
+    if env is None and information is UNSET:
+        _warn_of_other_information(adapter.environment)
     sizes = Sizes(seed, runs, length, warm_up)
-    return measure(checked, exact, sizes, env is not None, progress, announce)
+    return measure(adapter, exact, sizes, env is not None, progress, announce)
 
 
 def posed_by(
@@ -118,13 +114,13 @@ def posed(
     """The problem that these arguments of `score` pose. `env` supplies those that were left out."""
     if env is not None:
         route = env.setting("route") if route is None else route
-        information = env.setting("information") if information is UNSAID else information
+        information = env.setting("information") if information is UNSET else information
         cycles = env.setting("cycles") if cycles is None else cycles
-    return Problem(Route.load(route), "imperfect" if information is UNSAID else information, cycles, discount)
+    return Problem(Route.load(route), "imperfect" if information is UNSET else information, cycles, discount)
 
 
 def _warn_of_other_information(env: Environment | None) -> None:
-    if env is not None and (own := env.base.information) != UNSAID:
+    if env is not None and (own := env.base.information) != UNSET:
         warnings.warn(
             f"the model's environment has information={own!r}, but a route is scored with 'imperfect' unless "
             "you say otherwise: give information, or pass the environment in place of the route",
@@ -143,29 +139,29 @@ class Sizes:
 
 
 def measure(
-    checked: CheckedPolicy,
+    adapter: Adapter,
     exact: bool | None,
     sizes: Sizes,
     in_environment: bool = False,
     progress: Progress | None = None,
     announce: Announce | None = None,
 ) -> Score:
-    """`score`, for a policy that has been checked."""
-    problem, reason = checked.problem, None
+    """`score`, for a policy that has been adapter."""
+    problem, reason = adapter.problem, None
     if exact is not False:
         sized = sizes != Sizes(sizes.seed)
-        limit = None if exact else exact_seconds(problem, checked.is_wrapped, sized)
+        limit = None if exact else exact_seconds(problem, adapter.is_wrapped, sized)
         try:
-            return _exact_score(checked, limit, progress, announce)
+            return _exact_score(adapter, limit, progress, announce)
         except (NotStationaryError, TooLargeError):
             if exact:
                 raise
-            reason = checked.reason or "an exact score would take too long, or too much memory"
+            reason = adapter.reason or "an exact score would take too long, or too much memory"
     run_count(problem, sizes.runs, sizes.length, sizes.warm_up)
     solution = None
-    if in_environment or (exact is None and (checked.reason or checked.is_wrapped)):
+    if in_environment or (exact is None and (adapter.reason or adapter.is_wrapped)):
         solution = affordable_optimum(problem, progress, announce)
-    found = _run(checked, sizes, solution, progress, announce)
+    found = _run(adapter, sizes, solution, progress, announce)
     parts: dict[str, Any] = vars(found.parts) | {"exact": False, "reason": reason}
     if solution is None:
         return Score(**parts, interval=found.interval, run_costs=found.run_costs)
@@ -180,40 +176,31 @@ def measure(
 
 
 def _exact_score(
-    checked: CheckedPolicy, limit: float | None, progress: Progress | None, announce: Announce | None
+    adapter: Adapter, limit: float | None, progress: Progress | None, announce: Announce | None
 ) -> Score:
-    with _seeded(checked, np.random.default_rng(0)):
-        problem, rule = checked.problem, checked.stationary("an exact score")
-        parts = evaluate(rule, problem, seconds=limit, progress=progress, announce=announce)
+    problem = adapter.require_stationary("an exact score").problem
+    with adapter.seeded(np.random.default_rng(0)):
+        parts = evaluate(adapter, problem, seconds=limit, progress=progress, announce=announce)
     # A solution's policy carries the bounds on its optimum, which spares solving again if they are tight.
-    solved, lower, upper = rule._optimum or (None, 0.0, 0.0)
+    solved, lower, upper = getattr(adapter.bare_policy, "_optimum", None) or (None, 0.0, 0.0)
     known = (lower, upper) if solved == problem and upper - lower <= 1e-6 * upper else None
     return Score(**vars(parts), _known=known, _patient=limit is None)
 
 
 def _run(
-    checked: CheckedPolicy,
+    adapter: Adapter,
     sizes: Sizes,
     solution: Solution | None,
     progress: Progress | None,
     announce: Announce | None,
 ) -> Estimate:
-    problem, seed, length = checked.problem, checks.whole("seed", sizes.seed), sizes.length
+    problem, seed, length = adapter.problem, checks.whole("seed", sizes.seed), sizes.length
     runs = run_count(problem, sizes.runs, length, sizes.warm_up)
-    if length is None and problem.cycles is None and (solution is not None or checked.is_wrapped):
+    if length is None and problem.cycles is None and (solution is not None or adapter.is_wrapped):
         length = max(_SHORT_DECISIONS // problem.decisions, _SHORT_CYCLES)
     if announce:
-        pace = SimpleNamespace(seconds_per_state=checked.seconds_per_state)
-        asked = checked.policy if checked.is_ours else pace
+        pace = SimpleNamespace(seconds_per_state=adapter.seconds_per_state)
+        asked = adapter.bare_policy or pace
         announce(f"Simulating {runs:,} runs", simulation_seconds(asked, problem, runs, length, sizes.warm_up))
-    regret = None if solution is None else functools.partial(regrets, solution)
-    # The global generators get a stream of their own, so that they never repeat the policy's draws.
-    with _seeded(checked, generator(ACTING, seed).spawn(1)[0]):
-        asked = checked.policy
-        if not checked.is_ours:
-            asked = checked.episode(runs, generator(ACTING, seed), generator(SCORING, seed))
-        return simulate(asked, problem, seed, runs, length, sizes.warm_up, progress, regret)
-
-
-def _seeded(checked: CheckedPolicy, seeds: np.random.Generator) -> contextlib.AbstractContextManager[None]:
-    return contextlib.nullcontext() if checked.is_ours else seeded_globals(seeds)
+    regret = None if solution is None else solution.regret
+    return simulate(adapter, problem, seed, runs, length, sizes.warm_up, progress, regret)

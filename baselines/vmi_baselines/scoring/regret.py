@@ -11,7 +11,6 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from numpy.typing import NDArray
 from scipy import special
 
-from vmi_baselines.policy import Observations
 from vmi_baselines.policy.layers import bases, common_setting, is_a, is_environment, is_parallel, layers
 from vmi_baselines.policy.taps import Decisions, logging_to
 from vmi_baselines.problem import Problem
@@ -21,25 +20,8 @@ from vmi_gym.support.errors import InputError
 
 Floats = NDArray[np.float64]
 
-# Action values that differ by less than this share of the optimal cost are within the solver's error.
-_TIE = 2e-9
 # The share of the cost by which ties and an exact score's own error may set the two apart.
 _ERROR = 2e-8
-# The most action values to hold at a time.
-_ENTRIES = 2**23
-
-
-def regrets(solution: Solution, states: Observations, actions: NDArray[np.int64]) -> Floats:
-    """The regret of each action in its state, after the environment has clipped it."""
-    layout, found = solution.route.layout, np.empty(len(states))
-    carried_out = layout.to_action(layout.clip(states, layout.to_drop(actions)))
-    # Sorted by stop, so that a route whose tables do not all fit in memory builds each of them once.
-    order, size = np.argsort(layout.stop(states), kind="stable"), max(_ENTRIES // layout.actions, 1)
-    for first in range(0, len(states), size):
-        rows = order[first : first + size]
-        values = solution.q_values(states[rows])
-        found[rows] = values[np.arange(len(rows)), carried_out[rows]] - values.min(axis=1)
-    return np.where(found > _TIE * solution.cost, found, 0.0)
 
 
 def cost_interval(solution: Solution, run_regrets: Floats) -> tuple[float, float]:
@@ -123,7 +105,7 @@ class RecordRegret:
         for total, log in zip(found, logs, strict=True):
             for turn, (states, actions, idle) in enumerate(log):
                 weight = (self.solution.problem.discount or 1.0) ** turn * (1 if idle is None else ~idle)
-                total += weight * regrets(self.solution, states, actions)
+                total += weight * self.solution.regret(states, actions)
         return returned, np.concatenate(found)
 
 

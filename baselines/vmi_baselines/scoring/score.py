@@ -1,8 +1,7 @@
 """What a policy costs on a route, and how far that is from the optimum."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -24,19 +23,24 @@ _KEYS = (
 
 
 class _FoundWhenRead:
-    """A field that may be given, and is otherwise found by `find` when it is read."""
+    """A field that may be given, and is otherwise found when it is first read, and then kept."""
 
-    def __init__(self, find: Callable[["Score"], float | None]) -> None:
+    def __init__(self, find: Callable[["Score"], Any]) -> None:
         self._find = find
 
-    def __get__(self, score: "Score | None", kind: Any = None) -> float | None:
+    def __set_name__(self, _: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, score: "Score | None", _: Any = None) -> Any:
         if score is None:
             return None
-        given = vars(score)["bound"]
-        return self._find(score) if given is None else given
+        if self._name not in vars(score):
+            vars(score)[self._name] = self._find(score)
+        return vars(score)[self._name]
 
-    def __set__(self, score: "Score", value: float | None) -> None:
-        vars(score)["bound"] = value
+    def __set__(self, score: "Score", value: Any) -> None:
+        if value is not None:
+            vars(score)[self._name] = value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,13 +72,15 @@ class Score(Breakdown):
 
     exact: bool = True
     interval: tuple[float, float] | None = None
-    bound: _FoundWhenRead = _FoundWhenRead(lambda score: score._bound[0])
+    bound: _FoundWhenRead = _FoundWhenRead(lambda score: score._best_bound and score._best_bound.cost)
     run_costs: NDArray[np.float64] | None = None
-    by_regret: bool = field(default=False, kw_only=True)
-    reason: str | None = field(default=None, kw_only=True)
-    # Bounds on the optimum that are known already, and whether to solve for it however long that takes.
-    _known: tuple[float, float] | None = field(default=None, kw_only=True)
-    _patient: bool = field(default=False, kw_only=True)
+    _: KW_ONLY
+    by_regret: bool = False
+    reason: str | None = None
+    # The solver's bounds on the optimum, and whether to solve for them however long that takes.
+    _known: _FoundWhenRead = _FoundWhenRead(lambda score: score._solved())
+    _patient: bool = False
+    _best_bound = _FoundWhenRead(lambda score: None if score._known else best_bound(score.problem))
 
     @property
     def method(self) -> str:
@@ -89,17 +95,18 @@ class Score(Breakdown):
     @property
     def optimum(self) -> float | None:
         """The optimal cost. `None` if the score is simulated, or the route is too large to solve."""
-        if self._bracket is None:
+        if self._known is None:
             return None
         # Within the solver's bounds a policy cannot be told from optimal, and a gap would be noise.
-        lower, upper = self._bracket
+        lower, upper = self._known
         slack = _ACCURACY * upper + 1e-10
         return self.cost if lower - slack <= self.cost <= upper + slack else (lower + upper) / 2
 
     @property
     def bound_method(self) -> str | None:
         """Which bound `bound` is: "pooled" or "price"."""
-        return self._bound[1] if vars(self)["bound"] is None else None
+        found = self.bound is not None and vars(self).get("_best_bound")
+        return found.method if found else None
 
     @property
     def gap_is_upper_limit(self) -> bool:
@@ -126,12 +133,8 @@ class Score(Breakdown):
         Returns:
             The gap.
         """
-        held = vars(self)
-        if "_bracket" not in held:
-            held["_bracket"] = self._find_bracket(progress, announce)
-        if "_bound" not in held and held["bound"] is None:
-            held["_bound"] = self._find_bound(progress, announce)
-        return self.gap
+        with reporting(progress, announce):
+            return self.gap
 
     def to_dict(self) -> dict[str, Any]:
         """Return the figures in plain values, under the keys of `vmi-gym score --json`."""
@@ -141,32 +144,14 @@ class Score(Breakdown):
     def _base(self) -> float | None:
         return self.bound if self.optimum is None else self.optimum
 
-    @cached_property
-    def _bracket(self) -> tuple[float, float] | None:
-        return self._find_bracket()
-
-    @cached_property
-    def _bound(self) -> tuple[float | None, str | None]:
-        return self._find_bound()
-
-    def _find_bracket(self, progress: Any = None, announce: Any = None) -> tuple[float, float] | None:
-        if self._known is not None or not self.exact:
-            return self._known
-        solution = affordable_optimum(self.problem, progress, announce, self._patient)
+    def _solved(self) -> tuple[float, float] | None:
+        solution = affordable_optimum(self.problem, None, None, self._patient) if self.exact else None
         return None if solution is None else (solution.lower, solution.upper)
-
-    def _find_bound(self, progress: Any = None, announce: Any = None) -> tuple[float | None, str | None]:
-        if self._bracket is not None:
-            return None, None
-        with reporting(progress, announce):
-            found = best_bound(self.problem)
-        return (None, None) if found is None else (found.cost, found.method)
 
     def __repr__(self) -> str:
         held = vars(self)
-        bracket = held.get("_bracket", self._known)
-        bounded = "_bound" in held or (held["bound"] is not None and not self.exact)
-        return self._described(with_gap=bracket is not None or bounded)
+        bounded = "bound" in held and ("_known" in held or not self.exact)
+        return self._described(with_gap=held.get("_known") is not None or bounded)
 
     def __str__(self) -> str:
         return self._described(with_gap=True)

@@ -1,8 +1,8 @@
 """A policy's cost by simulation, where it cannot be had exactly.
 
-The runs are independent, so their spread gives the interval. Run k meets the same demand under every policy,
-so the difference between two policies is known better than either cost. Each visit is charged its expected
-holding and shortage, which has the same mean as the realised cost and less noise.
+The runs are independent, so their spread gives the interval. Run k meets the same demand under every policy
+(common random numbers), so the difference between two policies is known better than either cost. Each visit
+is charged its expected holding and shortage, which has the same mean as the realised cost and less noise.
 """
 
 import math
@@ -15,13 +15,12 @@ from numpy.typing import NDArray
 from scipy import special
 
 from vmi_baselines.breakdown import Breakdown
-from vmi_baselines.exact.asking import offers, seconds_per_state
 from vmi_baselines.exact.fixed_point import warn_unsettled
-from vmi_baselines.policy import Policy, actor, draw_drops, is_randomised, require_fit
+from vmi_baselines.policy import check_policy
+from vmi_baselines.policy.base import allows_threads, offers, seconds_per_state
 from vmi_baselines.problem import Problem
 from vmi_baselines.simulation.ledger import Ledger, Regret
-from vmi_baselines.simulation.runs import ACTING, SCORING, Act, Runs, Source, generator, group_count
-from vmi_gym.route import Route
+from vmi_baselines.simulation.runs import ACTING, Runs, generator, group_count
 from vmi_gym.support import checks, limits
 from vmi_gym.support.errors import InputError
 from vmi_gym.support.memory import require_memory
@@ -78,59 +77,34 @@ def simulate(
     progress: Callable[[int, int], Any] | None = None,
     regret: Regret | None = None,
 ) -> Estimate:
-    """Simulate a policy in the environment's dynamics.
-
-    Args:
-        policy: Anything that `actor` takes. A function may keep a memory of its own: see `Runs`.
-        problem: The route, information and objective.
-        seed: Of the demand, and of a randomised policy's draws.
-        runs: The number of independent runs: 64, or up to 1,024 if each is short.
-        length: As for `estimate`.
-        warm_up: As for `estimate`.
-        progress: As for `estimate`.
-        regret: As for `estimate`.
-
-    Returns:
-        The cost by parts and by run.
-    """
-    seed, count = checks.whole("seed", seed), run_count(problem, runs, length, warm_up)
-    asked = _sampler(policy, problem.route, seed)
-    source = Runs(asked, problem, count, generator(SCORING, seed), keep_states=regret is not None)
-    return estimate(source, problem, length, warm_up, progress, regret)
-
-
-def estimate(
-    runs: Source,
-    problem: Problem,
-    length: int | None = None,
-    warm_up: int | None = None,
-    progress: Callable[[int, int], Any] | None = None,
-    regret: Regret | None = None,
-) -> Estimate:
-    """Play runs for as long as the objective needs, and estimate its cost from them.
+    """Play runs of a policy for as long as the objective needs, and estimate its cost from them.
 
     A finite horizon is run from its start to its end. So is a discounted one, unless it outlasts the warm-up
     and the length: the rest is then charged at the long-run cost.
 
     Args:
-        runs: Runs that stand at the start.
+        policy: A policy, or the adapter that `check_policy` has made of one.
         problem: The route, information and objective.
+        seed: Of the demand, and of the policy's draws.
+        runs: The number of independent runs: 64, or up to 1,024 if each is short.
         length: The cycles that the long-run cost is averaged over in each run.
         warm_up: The cycles before those. By default 100, and more while the runs are seen to drift.
         progress: Called after each cycle with their number so far, and the number that is planned.
-        regret: Gives the regrets of a batch of states and actions. The cycles must then keep their states.
+        regret: Gives the regrets of a batch of states and actions.
 
     Returns:
         The cost by parts and by run.
     """
-    sizes, ledger = _sizes(problem, runs.count, length, warm_up), Ledger(problem, runs, progress, regret)
-    if sizes.horizon is None:
+    seed, count = checks.whole("seed", seed), run_count(problem, runs, length, warm_up)
+    adapter, sizes = check_policy(policy, problem), _sizes(problem, count, length, warm_up)
+    # The global generators get a stream of their own, so that they never repeat the policy's draws.
+    with adapter.seeded(generator(ACTING, seed).spawn(1)[0]):
+        ledger = Ledger(Runs(adapter, count, seed, keep_states=regret is not None), progress, regret)
+        if sizes.horizon is not None:
+            ledger.planned = sizes.horizon
+            return Estimate(*ledger.close(ledger.play(sizes.horizon), steady_weight=0.0))
         steady = _steady_cycle(ledger, sizes.warm_up, sizes.length, _EXTENSIONS if warm_up is None else 0)
-        return Estimate(
-            *ledger.close(steady, 1.0 if problem.average else ledger.weight / problem.restart_chance)
-        )
-    ledger.planned = sizes.horizon
-    return Estimate(*ledger.close(ledger.play(sizes.horizon), steady_weight=0.0))
+    return Estimate(*ledger.close(steady, 1.0 if problem.average else ledger.weight / problem.restart_chance))
 
 
 def run_count(
@@ -158,7 +132,8 @@ def simulation_seconds(
     sizes, layout = _sizes(problem, runs, length, warm_up), problem.route.layout
     asking = 0.0 if offers(policy, "drops_at", "probabilities") else seconds_per_state(policy, problem.route)
     each = asking + _RUN + _COLUMN * (layout.width + layout.actions)
-    decision = _DECISION + sizes.runs * each / min(group_count(policy, problem, sizes.runs), 2)
+    groups = group_count(asking, sizes.runs) if allows_threads(policy) else 1
+    decision = _DECISION + sizes.runs * each / min(groups, 2)
     return (sizes.horizon or sizes.warm_up + sizes.length) * layout.decisions * decision
 
 
@@ -188,20 +163,6 @@ def _sizes(problem: Problem, runs: int | None, length: int | None, warm_up: int 
     if runs is None:
         runs = min(max(_RUNS * usual // (horizon or usual), _RUNS), _MOST_RUNS)
     return _Sizes(checks.whole("runs", runs, limits.COPIES, least=2), length, warm_up, horizon)
-
-
-def _sampler(policy: Any, route: Route, seed: int) -> Policy | Act:
-    """What `Runs` asks. A randomised policy's actions are drawn here, so that the seed decides them.
-
-    One with `drops_at(obs, quantiles)` gives the drop at each quantile without listing every probability.
-    """
-    if not is_randomised(policy):
-        return policy if isinstance(policy, Policy) else actor(policy, route)
-    require_fit(policy, route)
-    draws = generator(ACTING, seed)
-    if offers(policy, "drops_at", "probabilities"):
-        return lambda obs: route.layout.to_action(policy.drops_at(obs, draws.random(len(obs))))
-    return lambda obs: route.layout.to_action(draw_drops(policy, route, obs, draws))
 
 
 def _steady_cycle(ledger: Ledger, warm_up: int, length: int, extensions: int) -> Floats:

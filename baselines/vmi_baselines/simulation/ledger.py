@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.breakdown import Breakdown
-from vmi_baselines.problem import Problem
-from vmi_baselines.simulation.cycle import Cycle
-from vmi_baselines.simulation.runs import Runs, Source
+from vmi_baselines.simulation.runs import Cycle, Runs
 
 Floats = NDArray[np.float64]
-# From a batch of states, and the actions that were carried out in them, to each one's regret.
+# From a batch of states, and the actions that were asked for in them, to each one's regret.
 Regret = Callable[[NDArray[np.int64], NDArray[np.int64]], Floats]
 
 # Regrets are asked for once the states that wait have this many entries, as each call may cost a sweep.
@@ -31,13 +29,8 @@ class Ledger:
         weight: What the objective makes of the next cycle. No one cycle counts in the long run.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        runs: Source,
-        progress: Callable[[int, int], Any] | None,
-        regret: Regret | None,
-    ) -> None:
+    def __init__(self, runs: Runs, progress: Callable[[int, int], Any] | None, regret: Regret | None) -> None:
+        problem = runs.problem
         self._problem, self._runs, self._progress, self._regret = problem, runs, progress, regret
         route = problem.route
         self._turn_weights = (problem.discount or 1.0) ** np.arange(route.layout.decisions)
@@ -48,9 +41,8 @@ class Ledger:
 
     def play(self, cycles: int) -> Floats:
         """Run `cycles` more cycles, and return their mean entry."""
-        runs, mean, waiting = self._runs, np.zeros_like(self._total), []
-        coming = runs.cycles(cycles) if isinstance(runs, Runs) else (runs.cycle() for _ in range(cycles))
-        for done, cycle in enumerate(coming, 1):
+        mean, waiting = np.zeros_like(self._total), []
+        for done, cycle in enumerate(self._runs.cycles(cycles), 1):
             entry = self._entry(cycle)
             mean += entry / cycles
             self._total += self.weight * entry
@@ -59,8 +51,7 @@ class Ledger:
                 waiting.append((cycle.states, cycle.actions, self.weight))
                 if done == cycles or len(waiting) * cycle.states.size >= _WAITING:
                     states, actions, weights = map(np.array, zip(*waiting, strict=True))
-                    regrets = self._regret(states.reshape(actions.size, -1), actions.reshape(-1))
-                    by_cycle = self._turn_weights @ regrets.reshape(actions.shape)
+                    by_cycle = self._turn_weights @ self._regret(states, actions)
                     self.by_run(mean)[2] += by_cycle.sum(axis=0) / cycles
                     self.by_run(self._total)[2] += weights @ by_cycle
                     waiting = []

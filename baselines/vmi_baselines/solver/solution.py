@@ -18,6 +18,11 @@ from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError
 from vmi_gym.support.files import PathLike
 
+# Action values that differ by less than this share of the optimal cost are within the solver's error.
+_TIE = 2e-9
+# The most action values to hold at a time.
+_ENTRIES = 2**23
+
 
 class Solution:
     """A solved problem. Get one from `solve` or `Solution.load`.
@@ -97,6 +102,56 @@ class Solution:
         """
         found = self._values.q_values(self.route.layout.check(obs))
         return found if np.ndim(obs) == 2 else found[0]
+
+    def advantages(self, obs: ArrayLike) -> NDArray[np.float64]:
+        """Give what each action costs beyond the best one.
+
+        Args:
+            obs: As for `q_values`.
+
+        Returns:
+            `q_values`, less the least of them in each state.
+        """
+        values = self.q_values(obs)
+        return values - values.min(axis=-1, keepdims=True)
+
+    def regret(self, obs: ArrayLike, actions: ArrayLike) -> NDArray[np.float64]:
+        """Give the regret of recorded decisions, as `RecordRegret` does while they are made.
+
+        Args:
+            obs: The environment's own observations, discrete or vector, with any leading shape.
+            actions: The action that was taken at each. An infeasible one is clipped, as in the environment.
+
+        Returns:
+            What each action costs beyond the best one, in the shape of `actions`. Within the solver's
+            error, that is 0.
+
+        Example:
+            >>> from vmi_baselines import solve
+            >>> solve("default").regret([[5, 2, 5, 2, 4, 5]] * 2, [1, 2]) > 0
+            array([False,  True])
+        """
+        layout, cycles = self.route.layout, self.problem.cycles
+        obs, actions = np.asarray(obs), checks.whole_array("actions", actions)
+        if not obs.ndim or obs.shape[:-1] != actions.shape:
+            raise InputError(
+                f"obs has shape {obs.shape} and actions {actions.shape}: give one action for each observation"
+            )
+        rows = obs.reshape(actions.size, obs.shape[-1])
+        # On a route of one stop both forms are as wide, and only a vector is of float32.
+        width = layout.width + (cycles is not None)
+        if rows.dtype.kind == "f" and (
+            rows.shape[1] > width or (layout.decisions == 1 and rows.dtype == np.float32)
+        ):
+            rows = layout.from_vector(rows, cycles)
+        states, found = layout.check(rows), np.empty(actions.size)
+        taken = layout.to_action(layout.clip(states, layout.to_drop(actions.ravel())))
+        # Sorted by stop, so that a route whose tables do not all fit in memory builds each of them once.
+        order, size = np.argsort(layout.stop(states), kind="stable"), max(_ENTRIES // layout.actions, 1)
+        for first in range(0, len(states), size):
+            part = order[first : first + size]
+            found[part] = self.advantages(states[part])[np.arange(len(part)), taken[part]]
+        return np.where(found > _TIE * self.cost, found, 0.0).reshape(actions.shape)
 
     def allocation(self, levels: ArrayLike, cycles_left: int | None = None) -> NDArray[np.int64]:
         """With complete information, decide all drops of a cycle before the truck leaves.

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 
 from vmi_baselines import Policy, baseline
 from vmi_baselines.problem import Problem
-from vmi_baselines.scoring.regret import regrets
 from vmi_baselines.simulation.estimate import mean_interval
 from vmi_baselines.solver import optimum
 from vmi_benchmark.protocols.base import Figures
@@ -113,7 +112,7 @@ def play(act: Act, routes: Sequence[Route]) -> tuple[Integers, Integers]:
 def _episode(route: Route, states: Integers, actions: Integers) -> dict[str, Any]:
     """The cost is the optimum plus the regret, as in a score by regret. Its parts are plain means."""
     layout, solution = route.layout, optimum(Problem(route))
-    best, regret = solution.cost, regrets(solution, states, actions).sum() / CYCLES
+    best, regret = solution.cost, solution.regret(states, actions).sum() / CYCLES
     drops = layout.clip(states, layout.to_drop(actions))
     left = (layout.level(states) + drops).reshape(CYCLES, route.stops).T
     holding, shortage, sales = np.transpose(

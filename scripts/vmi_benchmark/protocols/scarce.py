@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.problem import Problem
-from vmi_baselines.scoring.regret import regrets
 from vmi_baselines.solver import optimum, require_solvable
 from vmi_benchmark.protocols.base import Figures
 from vmi_benchmark.protocols.environment import GivesEnvironment
@@ -144,9 +143,7 @@ class Scarce(GivesEnvironment):
         found = scored(policy, route, exact=True)
         self._require_within_steps()
         best = optimum(Problem(route))
-        regret = (
-            regrets(best, np.array(self._states), np.array(self._actions)).mean() * route.layout.decisions
-        )
+        regret = best.regret(np.array(self._states), np.array(self._actions)).mean() * route.layout.decisions
         # Where the optimum is 0 there is no gap, and no share of it either.
         share = None if found["gap"] is None else float(regret / best.cost)
         return [found | {"regret": share, "steps": used}]

@@ -13,7 +13,7 @@ from vmi_baselines.exact.dense.evaluation import DensePass
 from vmi_baselines.exact.evaluation import evaluate, evaluation_seconds, met_states
 from vmi_baselines.exact.sparse import chain
 from vmi_baselines.exact.sparse import evaluation as sparse
-from vmi_baselines.policy import Policy
+from vmi_baselines.policy import Policy, check_policy
 from vmi_baselines.problem import Problem
 from vmi_baselines.simulation.estimate import simulate
 from vmi_gym import Customer, Empirical, InputError, Poisson, Route, TooLargeError
@@ -62,9 +62,9 @@ def test_classes_of_different_costs_get_bounds_that_span_them():
 
 def test_the_bounds_overrule_an_estimate_that_stops_too_soon(monkeypatch):
     policy, problem = baseline("fill-up", "default"), Problem("default")
-    cost = DensePass(policy, problem).cost(Budget()).cost
+    cost = DensePass(check_policy(policy, problem)).cost(Budget()).cost
     monkeypatch.setattr("vmi_baselines.exact.long_run._TOLERANCE", 0.1)
-    assert DensePass(policy, problem).cost(Budget()).cost != pytest.approx(cost, rel=1e-5)
+    assert DensePass(check_policy(policy, problem)).cost(Budget()).cost != pytest.approx(cost, rel=1e-5)
     assert evaluate(policy, problem).cost == pytest.approx(cost, rel=3e-8)
 
 
@@ -126,7 +126,7 @@ def test_an_iteration_that_drags_on_is_announced_and_then_stopped():
     budget = Budget(0.003, announce=lambda doing, _: said.append(doing))
     budget.expect("Scoring", 0.001)
     with pytest.raises(TooLargeError, match="are allowed"):
-        DensePass(baseline("fill-up", route), Problem(route)).cost(budget)
+        DensePass(check_policy(baseline("fill-up", route), Problem(route))).cost(budget)
     assert "more work than was foreseen" in said[-1]
 
 
@@ -153,7 +153,7 @@ def test_threads_change_nothing_and_ask_only_a_policy_that_allows_them(monkeypat
         for module in chain, sparse:
             monkeypatch.setattr(module, "thread_count", lambda _, threads=threads: threads)
         for policy in Shared("default"), plain:
-            costs.add(sparse.SparsePass(policy, problem).cost(Budget()).cost)
+            costs.add(sparse.SparsePass(check_policy(policy, problem)).cost(Budget()).cost)
     assert len(costs) == 1 and plain.threads == {threading.get_ident()}
 
 

@@ -92,7 +92,7 @@ def test_memory_and_sampling_are_noticed(policy, reason):
     checked = check_policy(policy, PROBLEM)
     assert reason in checked.reason
     with pytest.raises(InputError, match=f"a table needs .*{reason}.*score"):
-        checked.stationary("a table")
+        checked.require_stationary("a table")
 
 
 def test_counting_and_caching_are_not_memory():
@@ -102,9 +102,9 @@ def test_counting_and_caching_are_not_memory():
         calls.append(len(obs))
         return [cache.setdefault(tuple(row), up_to_two(row)) for row in obs]
 
-    rule = check_policy(cached, PROBLEM).stationary("a table")
+    rule = check_policy(cached, PROBLEM).require_stationary("a table")
     assert calls == []
-    assert (rule(STATES) == up_to_two(STATES)).all()
+    assert (rule.drops(STATES) == up_to_two(STATES)).all()
 
 
 def test_a_policy_that_samples_in_one_rare_state_is_caught_when_it_is_asked_there():
@@ -114,9 +114,9 @@ def test_a_policy_that_samples_in_one_rare_state_is_caught_when_it_is_asked_ther
         return [draws.integers(2) if (row == rare).all() else 0 for row in obs]
 
     checked = check_policy(breaks_one_tie, PROBLEM)
-    rule = checked.stationary("a table")
+    rule = checked.require_stationary("a table")
     with pytest.raises(InputError, match="random numbers"):
-        rule(rare)
+        rule.drops(rare[None])
     assert "random numbers" in checked.reason
 
 
@@ -161,7 +161,7 @@ def test_a_keyword_that_the_user_fixed_is_not_overruled():
         return np.full(len(obs), int(deterministic))
 
     asked = [check_policy(each, PROBLEM) for each in (answer, functools.partial(answer, deterministic=False))]
-    assert [int(each.stationary("a table")(STATES[0])) for each in asked] == [1, 0]
+    assert [int(each.drops(STATES)[0]) for each in asked] == [1, 0]
 
 
 def test_functions_and_probabilities_get_masks():
@@ -171,8 +171,8 @@ def test_functions_and_probabilities_get_masks():
 
     states = LAYOUT.observation([1, 2], 0, [0, 0, 0])
     greedy = check_policy(lambda obs, action_masks: action_masks.sum(axis=1) - 1, PROBLEM)
-    assert greedy.stationary("a table")(states).tolist() == [1, 2]
-    chances = check_policy(Uniform(), PROBLEM).stationary("a table").probabilities(states)
+    assert greedy.drops(states).tolist() == [1, 2]
+    chances = check_policy(Uniform(), PROBLEM).require_stationary("a table").probabilities(states)
     assert chances[:, 0] == pytest.approx([1 / 2, 1 / 3])
 
 

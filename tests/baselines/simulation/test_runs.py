@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from vmi_baselines import solve
-from vmi_baselines.policy import Policy, RandomisedPolicy
+from vmi_baselines.policy import Adapter, Policy, RandomisedPolicy, check_policy
 from vmi_baselines.problem import Problem
 from vmi_baselines.simulation import ledger, runs
 from vmi_baselines.simulation.estimate import simulate
@@ -56,7 +56,7 @@ def test_each_run_costs_what_the_dynamics_charge(route, information, objective):
         paid -= outcome.rewards * (problem.discount or 1) ** turn
 
     plain = simulate(wild, problem, 3, runs=8)
-    kept = simulate(wild, problem, 3, runs=8, regret=lambda obs, _: np.zeros(len(obs)))
+    kept = simulate(wild, problem, 3, runs=8, regret=lambda obs, _: np.zeros(obs.shape[:-1]))
     for found in plain, kept:
         assert found.run_costs == pytest.approx(paid)
         assert found.parts.cost == pytest.approx(paid.mean())
@@ -79,12 +79,8 @@ def test_regrets_are_weighted_as_costs_are(objective, monkeypatch):
     monkeypatch.setattr(ledger, "_WAITING", 20_000)
     problem, best = Problem(ROUTE, **objective), solve(ROUTE, **objective)
 
-    def regret(obs, actions):
-        values = best.q_values(obs)
-        return values[np.arange(len(obs)), actions] - values.min(axis=1)
-
     sizes = {} if problem.cycles else {"length": 200}
-    found = simulate(wild, problem, runs=400, regret=regret, **sizes)
+    found = simulate(wild, problem, runs=400, regret=best.regret, **sizes)
     assert best.cost + found.run_regrets.mean() == pytest.approx(found.parts.cost, rel=0.01)
 
 
@@ -93,7 +89,8 @@ def test_regrets_are_weighted_as_costs_are(objective, monkeypatch):
 def test_threads_change_nothing(threads, keep_states, monkeypatch):
     monkeypatch.setattr(runs, "thread_count", lambda _: threads)
     policy, problem = Slow(ROUTE), Problem(ROUTE)
-    split, whole = (Runs(each, problem, 13, generator(SCORING, 0), keep_states) for each in (policy, wild))
+    adapters = Adapter(policy, problem), check_policy(wild, problem)
+    split, whole = (Runs(each, 13, keep_states=keep_states) for each in adapters)
     for one, other in zip(split.cycles(50), whole.cycles(50), strict=True):
         for name in "levels", "clipped", "costs", "stock", "states", "actions":
             assert np.array_equal(getattr(one, name), getattr(other, name))
@@ -107,7 +104,8 @@ def test_a_subclass_with_answers_of_its_own_stays_on_the_calling_thread():
             return super().drops(obs) + 1
 
     policy = Users(ROUTE)
-    simulate(policy, Problem(ROUTE, cycles=5), runs=13)
+    problem = Problem(ROUTE, cycles=5)
+    simulate(Adapter(policy, problem), problem, runs=13)
     assert set(policy.askers) == {(threading.get_ident(), 13)}
 
 
@@ -126,6 +124,7 @@ def test_drawing_by_quantile_gives_the_drops_that_the_probabilities_do():
             return np.tile([1, 0, 0, 0, 0], (len(obs), 1))
 
     policies = [kind(ROUTE) for kind in (Listed, ByQuantile, Changed)]
-    listed, quick, changed = (simulate(each, Problem(ROUTE, cycles=9), runs=20) for each in policies)
+    problem = Problem(ROUTE, cycles=9)
+    listed, quick, changed = (simulate(Adapter(each, problem), problem, runs=20) for each in policies)
     assert (listed.run_costs == quick.run_costs).all() and policies[1].used
     assert changed.parts.fill_rates[1] == 0

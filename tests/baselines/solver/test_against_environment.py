@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from strategies import depot_routes, small_routes
-from vmi_baselines.policy import actor
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.solver.iteration import solve
 from vmi_gym import Customer, Depot, NegativeBinomial, Poisson, Route
@@ -36,7 +35,7 @@ WARM_UP, DISCOUNT = 60, 0.9
 def costs(policy, route, steps, copies, name="VMIAlloc-v0", **options):
     """The cost of each step in each copy."""
     env = gym.make_vec(name, copies, route=route, max_cycles=None, **options)
-    act, (obs, _) = actor(policy, route), env.reset(seed=0)
+    act, (obs, _) = policy, env.reset(seed=0)
     paid = np.empty((steps, copies))
     for step in range(steps):
         obs, rewards, *_ = env.step(act(obs))

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.breakdown import Breakdown
 from vmi_baselines.exact import fixed_point, states
-from vmi_baselines.exact.asking import seconds_per_state
 from vmi_baselines.exact.budget import Budget
 from vmi_baselines.exact.dense.steps import Step, cycle_steps, drop_place
 from vmi_baselines.exact.dense.sweeps import Sweeper, Tables, Visit, sweep_bytes
@@ -17,8 +15,7 @@ from vmi_baselines.exact.dense.tables import met_rows
 from vmi_baselines.exact.long_run import Distribution, usual_sweeps
 from vmi_baselines.exact.tabulation import HorizonPolicy, TablePolicy, policy_table_bytes, policy_tables
 from vmi_baselines.exact.visits import add_visits, breakdown
-from vmi_baselines.policy import Observations, is_randomised
-from vmi_baselines.problem import Problem
+from vmi_baselines.policy import Adapter, Observations
 from vmi_gym.support.memory import large_number
 
 Floats = NDArray[np.float64]
@@ -30,16 +27,17 @@ _LISTING, _SWEEPING, _CALL = 1e-8, 3e-10, 2e-4
 class DensePass:
     """Tabulates a policy, and sweeps the probabilities of all states. Its `seconds` are known beforehand."""
 
-    def __init__(self, policy: Any, problem: Problem) -> None:
-        self._policy, self._problem, route = policy, problem, problem.route
+    def __init__(self, adapter: Adapter) -> None:
+        problem, route = adapter.problem, adapter.route
+        self._adapter, self._problem = adapter, problem
         count = float(min(route.states, 2**200))
-        tabled = isinstance(policy, TablePolicy | HorizonPolicy)
-        self._asking = 0.0 if tabled else seconds_per_state(policy, route) + _LISTING
+        tabled = isinstance(adapter.bare_policy, TablePolicy | HorizonPolicy)
+        self._asking = 0.0 if tabled else adapter.seconds_per_state + _LISTING
         # The work grows with the demand's range, and with the levels that fall at each stop.
         terms = sum(min(each.storage, 12 + 3 * each.demand.mean) for each in route.customers) / route.stops
         terms *= route.stops if problem.information == "updated" else 1
-        self._sweeping = _CALL + count * _SWEEPING * (0.5 + terms / 12 + 4 * is_randomised(policy))
-        if isinstance(policy, HorizonPolicy):
+        self._sweeping = _CALL + count * _SWEEPING * (0.5 + terms / 12 + 4 * adapter.randomised)
+        if isinstance(adapter.bare_policy, HorizonPolicy):
             # Each cycle's table is made anew, by sweeps of its own.
             self._sweeping *= 4
         sweeps = 1 if problem.cycles else usual_sweeps(problem)
@@ -55,7 +53,7 @@ class DensePass:
             vectors = 8 * states.start_count(route) * (fixed_point.VECTORS + 1)
             sweep = sweep_bytes(route, max(min(sum(route.storages), route.truck) + 1, *rows))
             one_stop = 16 * math.prod(states.state_shape(route)) * arrivals
-            return sweep + vectors + one_stop + policy_table_bytes(self._policy, route, rows)
+            return sweep + vectors + one_stop + policy_table_bytes(self._adapter, rows)
 
         states.require_room(route, needed, "scoring")
 
@@ -106,13 +104,9 @@ class DensePass:
         return (batch for stop in route.layout.stop_order for batch in batches(stop))
 
     def _tables(self, budget: Budget, cycles_left: int | None = None) -> Tables:
-        route = self._problem.route
+        rows = met_rows(self._problem.route)
         return policy_tables(
-            self._policy,
-            route,
-            met_rows(route),
-            cycles_left,
-            lambda asked: budget.spend(asked * self._asking),
+            self._adapter, rows, cycles_left, lambda asked: budget.spend(asked * self._asking)
         )
 
     def _long_run(self, sweeper: Sweeper, tables: Tables, budget: Budget) -> Floats:

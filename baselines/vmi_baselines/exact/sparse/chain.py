@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vmi_baselines.exact.asking import allows_threads
 from vmi_baselines.exact.dense.sweeps import Visit
 from vmi_baselines.exact.dense.tables import reach
 from vmi_baselines.exact.sparse.layer import Layer, Slots
-from vmi_baselines.exact.sparse.stages import Decider, Floats, Keys, Moves, Stage
+from vmi_baselines.exact.sparse.stages import Floats, Keys, Moves, Packing, Stage, moves_from
 from vmi_baselines.exact.states import batch_size
 from vmi_baselines.exact.threads import share_out, thread_count
-from vmi_gym.route import Route
+from vmi_baselines.policy import Adapter
 from vmi_gym.support.compiled import kernel
 
 # The most states in a batch for the policy, and the batches that are asked between two reports of the size.
@@ -58,17 +57,11 @@ class Chain:
         links: For each stage, once `explore` has ended.
     """
 
-    def __init__(
-        self,
-        policy: Any,
-        route: Route,
-        stages: list[Stage],
-        start: Keys,
-        cycles_left: int | None,
-    ) -> None:
-        self._route, self._stages, self.size = route, stages, Size()
-        self._deciders = [Decider(policy, route, cycles_left)]
-        self._policy, self._left = policy, cycles_left
+    def __init__(self, adapter: Adapter, stages: list[Stage], start: Keys, cycles_left: int | None) -> None:
+        self._route, self._stages, self.size = adapter.route, stages, Size()
+        self._packing, self._left = Packing(adapter.route), cycles_left
+        # One for each thread.
+        self._adapters = [adapter]
         self.layers = [Layer(stage) for stage in stages]
         self.layers.append(self.layers[0] if cycles_left is None else Layer(stages[0]))
         self.start = self.layers[0].enter(start, before_demand=False)
@@ -94,14 +87,14 @@ class Chain:
             self.links.append(Links(np.concatenate(sources), np.concatenate(targets), joined))
 
     def _follow(self, layer: Layer, following: Layer, batches: list[Slots]) -> list[Links]:
-        stop, threads = layer.stage.stop, 1
-        if len(batches) > 1 and allows_threads(self._policy):
+        stop, adapters, threads = layer.stage.stop, self._adapters, 1
+        if len(batches) > 1 and adapters[0].allows_threads:
             threads = min(thread_count(sys.maxsize), len(batches))
-        while len(self._deciders) < threads:
-            self._deciders.append(Decider(self._policy.for_thread(), self._route, self._left))
+        while len(adapters) < threads:
+            adapters.append(adapters[0].for_thread())
 
         def ask(thread: int, task: int) -> Moves:
-            return self._deciders[thread].moves(layer.keys(batches[task]), stop)
+            return moves_from(adapters[thread], self._packing, layer.keys(batches[task]), stop, self._left)
 
         links, slots, terms = [], following.slots, following.terms
         for sources, moves in zip(batches, share_out(ask, len(batches), threads), strict=True):
@@ -123,7 +116,7 @@ class Chain:
         yield mass
         for (sources, targets, moves), layer in zip(self.links, self.layers[1:], strict=True):
             earlier, mass = mass, np.zeros(layer.slots)
-            _add_along(earlier, sources, moves.chances, targets, mass)
+            _add_along(earlier, sources, moves.probabilities, targets, mass)
             layer.deplete(mass)
             yield mass
 
@@ -132,7 +125,7 @@ class Chain:
         visits, arrivals = {}, self.arrivals(mass)
         for stage, (sources, _, moves), mass in zip(self._stages, self.links, arrivals, strict=False):
             if stage.stop is not None:
-                flow = mass[sources] * moves.chances if len(moves.chances) else mass[sources]
+                flow = mass[sources] * moves.probabilities if len(moves.probabilities) else mass[sources]
                 load, stock = (
                     float((flow * units).sum()) if len(units) else 0.0
                     for units in (moves.returned, moves.depot_stock)
@@ -150,12 +143,12 @@ class Chain:
             if weights is not None and stop is not None:
                 later = later[targets] + weights[stop] * moves.costs(self._route, stop)
                 targets = np.arange(len(later), dtype=np.int32)
-            _add_along(later, targets, moves.chances, sources, values)
+            _add_along(later, targets, moves.probabilities, sources, values)
         return values
 
 
 @kernel
-def _add_along(numbers: Any, taken: Any, chances: Any, put: Any, sums: Any) -> None:
+def _add_along(numbers: Any, taken: Any, probabilities: Any, put: Any, sums: Any) -> None:
     for move in range(len(taken)):
         number = numbers[np.uint32(taken[move])]
-        sums[np.uint32(put[move])] += number * chances[move] if len(chances) else number
+        sums[np.uint32(put[move])] += number * probabilities[move] if len(probabilities) else number

@@ -5,12 +5,10 @@ import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from vmi_baselines.breakdown import Breakdown
-from vmi_baselines.exact.asking import allows_threads, seconds_per_state
 from vmi_baselines.exact.budget import OVERRUN, Budget, rough
 from vmi_baselines.exact.dense.sweeps import Visit
 from vmi_baselines.exact.long_run import Certificate, Distribution, usual_sweeps
@@ -20,8 +18,7 @@ from vmi_baselines.exact.sparse.stages import Floats, Keys, Packing, cycle_stage
 from vmi_baselines.exact.states import batch_size
 from vmi_baselines.exact.threads import share_out, thread_count
 from vmi_baselines.exact.visits import add_visits, breakdown, turn_weights
-from vmi_baselines.policy import Observations, is_randomised
-from vmi_baselines.problem import Problem
+from vmi_baselines.policy import Adapter, Observations
 from vmi_gym.support.errors import TooLargeError
 from vmi_gym.support.memory import require_memory
 
@@ -49,12 +46,13 @@ class SparsePass:
     It raises `TooManyStates` once it foresees over `allowed` seconds, which is usually at the start.
     """
 
-    def __init__(self, policy: Any, problem: Problem, allowed: float = math.inf) -> None:
-        self._policy, self._problem, self._allowed = policy, problem, allowed
+    def __init__(self, adapter: Adapter, allowed: float = math.inf) -> None:
+        problem = adapter.problem
+        self._adapter, self._problem, self._allowed = adapter, problem, allowed
         self._packing, self._stages = Packing(problem.route), cycle_stages(problem)
         self._start = self._packing.keys(problem.route.layout.start()[None])
         self._finding = _FINDING._replace(
-            asked=seconds_per_state(policy, problem.route) / (2 if allows_threads(policy) else 1)
+            asked=adapter.seconds_per_state / (2 if adapter.allows_threads else 1)
         )
         self._sweeps = 2 if problem.cycles else usual_sweeps(problem)
         self._forecast: Size | None = None
@@ -63,7 +61,7 @@ class SparsePass:
     def foreseen_seconds(self) -> float:
         """The seconds in all, by a forecast. Raises `TooManyStates` if those or its memory are too much."""
         problem = self._problem
-        size = self._forecast = forecast(self._policy, problem.route, self._stages, problem.cycles)
+        size = self._forecast = forecast(self._adapter, self._stages)
         seconds = self._seconds(size) * (problem.cycles or 1)
         self._require(size, seconds, self._allowed)
         return seconds
@@ -78,17 +76,17 @@ class SparsePass:
             return replace(parts, cost_bounds=bounds)
 
         visits: Sequence[Visit] = []
-        keys, chances = self._start, np.ones(1)
+        keys, probabilities = self._start, np.ones(1)
         for left in range(problem.cycles, 0, -1):
             chain = self._explored(keys, budget, left)
             mass = np.zeros(chain.layers[0].slots)
-            mass[chain.start] = chances
+            mass[chain.start] = probabilities
             cycle, mass = chain.visits(mass)
             visits, slots = add_visits(visits, cycle), np.flatnonzero(mass)
-            keys, chances = chain.layers[-1].keys(slots), mass[slots]
+            keys, probabilities = chain.layers[-1].keys(slots), mass[slots]
             budget.spend(2 * _sweep_seconds(chain.size))
         levels = problem.route.layout.levels(self._packing.observations(keys, 0))
-        terminal = chances @ (levels @ [customer.terminal for customer in problem.route.customers])
+        terminal = probabilities @ (levels @ [customer.terminal for customer in problem.route.customers])
         return breakdown(problem, visits, float(terminal))
 
     def arrivals(self, budget: Budget) -> Iterator[tuple[Observations, Floats]]:
@@ -106,13 +104,13 @@ class SparsePass:
         return batches()
 
     def _explored(self, start: Keys, budget: Budget, cycles_left: int | None = None) -> Chain:
-        chain, spent = Chain(self._policy, self._problem.route, self._stages, start, cycles_left), 0.0
+        chain, spent = Chain(self._adapter, self._stages, start, cycles_left), 0.0
         for size in chain.explore():
             found = float(np.dot(self._finding, size))
             budget.spend(found - spent)
             spent, seconds = found, self._seconds(size) * (cycles_left or 1)
             # A randomised policy mostly meets many states, so it is judged before any work is done.
-            if self._forecast is None and (seconds > _SMALL or is_randomised(self._policy)):
+            if self._forecast is None and (seconds > _SMALL or self._adapter.randomised):
                 self._announced = max(self.foreseen_seconds(), seconds)
                 budget.expect(_DOING, self._announced)
             self._require(size, seconds, OVERRUN * self._allowed)
@@ -132,7 +130,7 @@ class SparsePass:
         if seconds > allowed or size.slots > _MOST_SLOTS:
             raise TooManyStates(f"{reach}, which would take about {rough(seconds)} seconds")
         # The iterations hold some twenty numbers for each slot of one stage.
-        move_bytes, slot_bytes = 24 + 8 * is_randomised(self._policy), 12 + 160 / len(self._stages)
+        move_bytes, slot_bytes = 24 + 8 * self._adapter.randomised, 12 + 160 / len(self._stages)
         needed = size.moves * move_bytes + size.slots * slot_bytes
         if needed > self._granted:
             self._granted = 1.25 * needed
@@ -168,13 +166,16 @@ class SparsePass:
             if found.settled:
                 most = min(most, _PATIENCE * sweeps + _MORE)
                 found.settled = bounds.admits(float(costs @ found.change.image))
-            unsettled = not (found.settled or found.ended or sweeps > _PATIENCE * most)
-            loose = not (bounds.tight or bounds.ended or found.ended or sweeps > most)
-            if not (due := [found.sweep] * unsettled + [bounds.sweep] * loose):
+            due = []
+            if not (found.settled or found.ended or sweeps > _PATIENCE * most):
+                due.append(found.sweep)
+            if not (bounds.tight or bounds.ended or found.ended or sweeps > most):
+                due.append(bounds.sweep)
+            if not due:
                 # With very rare demand, rounding can keep the cost just outside. That needs no warning.
                 found.settled |= most < math.inf and bounds.admits(float(costs @ found.change.image), 100)
                 return on_slots(found.probabilities()), (bounds.lower, bounds.upper)
-            share_out(lambda _, task: due[task](), len(due), threads)
+            share_out(lambda _, task, due=due: due[task](), len(due), threads)
             budget.spend(_sweep_seconds(chain.size))
             sweeps += 1
 

@@ -12,34 +12,34 @@ from typing import Any
 
 import numpy as np
 
-from vmi_baselines.exact.asking import seconds_per_state
 from vmi_baselines.exact.sparse.chain import Size
-from vmi_baselines.exact.sparse.stages import Decider, Keys, Packing, Stage
-from vmi_gym.route import Route
+from vmi_baselines.exact.sparse.stages import Keys, Packing, Stage, moves_from
+from vmi_baselines.policy import Adapter
 
 _CYCLES, _WARM_UP = 12, 2
 # As many walkers as the policy answers for in this many seconds, within these numbers.
 _SECONDS, _FEWEST, _MOST = 0.05, 64, 512
 
 
-def forecast(policy: Any, route: Route, stages: list[Stage], cycles: int | None) -> Size:
-    """The rough size of the closed chain or, on a finite horizon of `cycles`, of one late cycle's."""
+def forecast(adapter: Adapter, stages: list[Stage]) -> Size:
+    """The rough size of the closed chain or, on a finite horizon, of one late cycle's."""
+    route, cycles = adapter.route, adapter.problem.cycles
     packing, generator, length = Packing(route), np.random.default_rng(0), min(cycles or _CYCLES, _CYCLES)
-    affordable = _SECONDS / (_CYCLES * route.layout.decisions * seconds_per_state(policy, route))
+    affordable = _SECONDS / (_CYCLES * route.layout.decisions * adapter.seconds_per_state)
     walkers = int(np.clip(affordable, _FEWEST, _MOST))
     keys = np.repeat(packing.keys(route.layout.start()[None]), walkers)
     # For each stage, the states before and after its demand, and the mean number of moves from a state.
     met: list[list[tuple[Keys, Keys]]] = [[] for _ in stages]
     branching = np.zeros(len(stages))
-    decider = Decider(policy, route, cycles)
     for cycle in range(length):
         if cycle % 3 == 0:
             skew = np.exp(generator.uniform(-2, 2 + math.log(len(stages) / route.layout.decisions), walkers))
         for place, stage in enumerate(stages):
-            moves, following = decider.moves(keys, stage.stop), (place + 1) % len(stages)
+            moves = moves_from(adapter, packing, keys, stage.stop, cycles)
+            following = (place + 1) % len(stages)
             branching[place] += len(moves.keys) / walkers / length
             keys = moves.keys
-            if len(moves.chances):
+            if len(moves.probabilities):
                 counts = np.bincount(moves.rows)
                 keys = keys[np.cumsum(counts) - 1 - generator.integers(counts)]
             entered, keys = keys, _lowered(keys, stages[following], generator.random(walkers) ** skew)
@@ -52,15 +52,15 @@ def forecast(policy: Any, route: Route, stages: list[Stage], cycles: int | None)
         before, after = (each >> stage.shift & stage.mask for each in (entered, keys))
         rows = _count(keys - (after << stage.shift), packing)
         states = rows * len(np.unique(after))
-        terms = min(_count(entered, packing), states) * np.minimum(before, len(stage.chances)).mean()
+        terms = min(_count(entered, packing), states) * np.minimum(before, len(stage.pmf)).mean()
         size += Size(states * (stage.stop is not None), states * moves_each, rows * stage.levels, terms, 1)
     return Size(*size.tolist())
 
 
 def _lowered(keys: Keys, stage: Stage, quantiles: Any) -> Keys:
     """`keys` after the demands at these quantiles of the possible ones, taken as equally likely."""
-    levels, possible = keys >> stage.shift & stage.mask, np.flatnonzero(stage.chances > 0)
-    choices = np.searchsorted(possible, levels) + (stage.empties[levels] > 0)
+    levels, possible = keys >> stage.shift & stage.mask, np.flatnonzero(stage.pmf > 0)
+    choices = np.searchsorted(possible, levels) + (stage.tail[levels] > 0)
     picks = np.minimum(quantiles * choices, choices - 1).astype(np.int64)
     return keys - (np.minimum(np.append(possible, stage.levels)[picks], levels) << stage.shift)
 

@@ -53,7 +53,7 @@ class Layer:
             self._rows, count, terms = _enter(
                 (self._table, self._row_keys, self._marks),
                 self._rows,
-                (stage.shift, stage.mask, stage.chances, stage.empties),
+                (stage.shift, stage.mask, stage.pmf, stage.tail),
                 before_demand,
                 part,
                 slots[first:],
@@ -92,12 +92,12 @@ class Layer:
     def deplete(self, mass: Floats) -> None:
         """Turn probabilities before the demand into those after it, in place."""
         if self.stage.levels > 1:
-            _deplete(mass, *self._entered, self.stage.chances, self.stage.empties)
+            _deplete(mass, *self._entered, self.stage.pmf, self.stage.tail)
 
     def expect(self, values: Floats) -> None:
         """Turn values after the demand into their expectations before it, in place."""
         if self.stage.levels > 1:
-            _expect(values, *self._entered, self.stage.chances, self.stage.empties)
+            _expect(values, *self._entered, self.stage.pmf, self.stage.tail)
 
 
 @inlined
@@ -124,7 +124,7 @@ def _enter(
 ) -> tuple[int, int, int]:
     """Write each key's slot, and list the new ones. Return the numbers of rows, new slots and new terms."""
     table, row_keys, marks = held
-    shift, mask, chances, empties = stage
+    shift, mask, pmf, tail = stage
     count = terms = 0
     for k in range(len(keys)):
         level = keys[k] >> shift & mask
@@ -133,19 +133,19 @@ def _enter(
         if table[place] == _FREE:
             table[place], row_keys[rows] = rows, row_key
             rows += 1
-        first = table[place] * len(empties)
+        first = table[place] * len(tail)
         slots[k] = first + level
         if marks[first + level] & _ENTERED and before_demand:
             continue
         marks[first + level] |= _ENTERED if before_demand else 0
-        terms += min(level, len(chances))
+        terms += min(level, len(pmf))
         for left in range(level + 1):
             if not before_demand:
                 possible = left == level
             elif left == 0:
-                possible = empties[level] > 0
+                possible = tail[level] > 0
             else:
-                possible = level - left < len(chances) and chances[level - left] > 0
+                possible = level - left < len(pmf) and pmf[level - left] > 0
             if possible and not marks[first + left] & _REACHED:
                 marks[first + left] |= _REACHED
                 new[count] = first + left
@@ -154,22 +154,22 @@ def _enter(
 
 
 @kernel
-def _deplete(mass: Any, slots: Any, levels: Any, chances: Any, empties: Any) -> None:
+def _deplete(mass: Any, slots: Any, levels: Any, pmf: Any, tail: Any) -> None:
     # Upwards, so that probability only lands on slots that are done.
     for k in range(len(slots)):
         slot, level = slots[k], levels[k]
         moved, mass[slot] = mass[slot], 0.0
-        mass[slot - level] += moved * empties[level]
-        for demand in range(min(level, len(chances))):
-            mass[slot - demand] += moved * chances[demand]
+        mass[slot - level] += moved * tail[level]
+        for demand in range(min(level, len(pmf))):
+            mass[slot - demand] += moved * pmf[demand]
 
 
 @kernel
-def _expect(values: Any, slots: Any, levels: Any, chances: Any, empties: Any) -> None:
+def _expect(values: Any, slots: Any, levels: Any, pmf: Any, tail: Any) -> None:
     # Downwards, so that only slots that are still to do are read.
     for k in range(len(slots) - 1, -1, -1):
         slot, level = slots[k], levels[k]
-        mean = values[slot - level] * empties[level]
-        for demand in range(min(level, len(chances))):
-            mean += values[slot - demand] * chances[demand]
+        mean = values[slot - level] * tail[level]
+        for demand in range(min(level, len(pmf))):
+            mean += values[slot - demand] * pmf[demand]
         values[slot] = mean

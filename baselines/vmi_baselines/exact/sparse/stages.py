@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.exact.dense.steps import leg_chances
-from vmi_baselines.policy import Observations, actor, drop_chances, is_randomised, possible_drops
+from vmi_baselines.policy import Adapter, Observations
 from vmi_baselines.problem import Problem
 from vmi_gym import dynamics
 from vmi_gym.costs import level_costs
@@ -66,19 +66,19 @@ class Stage:
     Attributes:
         stop: Where the truck decides, or `None` if another customer's demand comes first.
         shift, mask: Where in a key the level is.
-        chances: P(D = d), as far as it matters.
-        empties: P(D ≥ level), for each level.
+        pmf: P(D = d), as far as it matters.
+        tail: P(D ≥ level), for each level.
     """
 
     stop: int | None = None
     shift: int = 0
     mask: int = 0
-    chances: Floats = field(default_factory=lambda: np.empty(0))
-    empties: Floats = field(default_factory=lambda: np.ones(1))
+    pmf: Floats = field(default_factory=lambda: np.empty(0))
+    tail: Floats = field(default_factory=lambda: np.ones(1))
 
     @property
     def levels(self) -> int:
-        return len(self.empties)
+        return len(self.tail)
 
 
 def cycle_stages(problem: Problem) -> list[Stage]:
@@ -100,7 +100,7 @@ class Moves(NamedTuple):
     Attributes:
         rows: The state in the batch that each move starts from.
         keys: The state that it leads to, before any demand.
-        chances: Its probability. Empty if each state has one move.
+        probabilities: Its probability. Empty if each state has one move.
         levels: The level that it leaves at the customer, or at the depot the order.
         clipped: Whether the policy asked for something infeasible.
         returned, depot_stock: At the last customer, the load that goes back and the units then in the depot.
@@ -108,7 +108,7 @@ class Moves(NamedTuple):
 
     rows: Any
     keys: Any
-    chances: Floats
+    probabilities: Floats
     levels: NDArray[Any]
     clipped: NDArray[np.bool_]
     returned: NDArray[np.int32]
@@ -125,45 +125,39 @@ class Moves(NamedTuple):
         return costs
 
 
-class Decider:
-    """Asks a policy about keys, and carries out its answers. For one thread at a time."""
+def moves_from(
+    adapter: Adapter, packing: Packing, keys: Keys, stop: int | None, cycles_left: int | None
+) -> Moves:
+    """Ask a policy about `keys` at `stop`, and carry out its answers. Without a stop, each state stays."""
+    if stop is None:
+        return Moves(slice(None), keys, *[np.empty(0)] * 5)  # type: ignore[arg-type]
+    route, layout = adapter.route, adapter.route.layout
+    obs = packing.observations(keys, stop, cycles_left)
+    least, most = layout.drop_range(obs)
+    rows: Any = slice(None)
+    if adapter.randomised:
+        pmf = adapter.probabilities(obs)
+        rows, columns = np.nonzero(pmf)
+        asked, probabilities = adapter.possible_drops[columns], pmf[rows, columns]
+    else:
+        asked, probabilities = np.asarray(adapter.drops(obs)), np.empty(0)
+    drops = np.clip(asked, least[rows], most[rows])
 
-    def __init__(self, policy: Any, route: Route, cycles_left: int | None = None) -> None:
-        self._policy, self._route, self._packing, self._left = policy, route, Packing(route), cycles_left
-        self._act = None if is_randomised(policy) else actor(policy, route)
-        self._level_type = np.min_scalar_type(-route.layout.actions)
-
-    def moves(self, keys: Keys, stop: int | None) -> Moves:
-        """The moves from `keys` at `stop`. Where nothing is decided, each state stays as it is."""
-        if stop is None:
-            return Moves(slice(None), keys, *[np.empty(0)] * 5)  # type: ignore[arg-type]
-        route, layout, packing = self._route, self._route.layout, self._packing
-        obs = packing.observations(keys, stop, self._left)
-        least, most = layout.drop_range(obs)
-        rows: Any = slice(None)
-        if self._act:
-            asked, chances = layout.to_drop(self._act(obs)), np.empty(0)
-        else:
-            chances = drop_chances(self._policy, route, obs)
-            rows, columns = np.nonzero(chances)
-            asked, chances = possible_drops(self._policy, route)[columns], chances[rows, columns]
-        drops = np.clip(asked, least[rows], most[rows])
-
-        returned = depot_stock = np.empty(0, np.int32)
-        if stop == route.stops:
-            ordered = dynamics.leave_depot(route.truck, dynamics.state_of(layout, obs[rows]), drops)
-            levels, keys = drops, packing.keys(dynamics.observe(ordered))
-        else:
-            load_shift, level_shift = layout.load(packing.shifts), layout.levels(packing.shifts)[stop]
-            levels = layout.levels(obs)[rows, stop] + drops
-            keys = keys[rows] + (drops << level_shift) - (drops << load_shift)
-            if stop == route.stops - 1:
-                returned = (layout.load(obs)[rows] - drops).astype(np.int32)
-                if route.depot:
-                    depot_stock = (layout.depot_stock(obs)[rows] + returned).astype(np.int32)
-                    served = dynamics.state_of(layout, packing.observations(keys, stop))
-                    keys = packing.keys(dynamics.observe(dynamics.return_to_depot(served)))
-                else:
-                    keys += (route.truck - returned.astype(np.int64)) << load_shift
-        levels = levels.astype(self._level_type)
-        return Moves(rows, keys, chances, levels, drops != asked, returned, depot_stock)
+    returned = depot_stock = np.empty(0, np.int32)
+    if stop == route.stops:
+        ordered = dynamics.leave_depot(route.truck, dynamics.state_of(layout, obs[rows]), drops)
+        levels, keys = drops, packing.keys(dynamics.observe(ordered))
+    else:
+        load_shift, level_shift = layout.load(packing.shifts), layout.levels(packing.shifts)[stop]
+        levels = layout.levels(obs)[rows, stop] + drops
+        keys = keys[rows] + (drops << level_shift) - (drops << load_shift)
+        if stop == route.stops - 1:
+            returned = (layout.load(obs)[rows] - drops).astype(np.int32)
+            if route.depot:
+                depot_stock = (layout.depot_stock(obs)[rows] + returned).astype(np.int32)
+                served = dynamics.state_of(layout, packing.observations(keys, stop))
+                keys = packing.keys(dynamics.observe(dynamics.return_to_depot(served)))
+            else:
+                keys += (route.truck - returned.astype(np.int64)) << load_shift
+    levels = levels.astype(np.min_scalar_type(-layout.actions))
+    return Moves(rows, keys, probabilities, levels, drops != asked, returned, depot_stock)

@@ -1,6 +1,6 @@
 """The adapter through which every engine asks a policy, and the loop in which a policy is played."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Self
 
@@ -42,12 +42,14 @@ class Adapter:
         reason: Why the drop that is carried out does not follow from the state alone, or `None`.
         is_wrapped: Whether each state must pass through copies of a user's wrappers.
         environment: The user's environment that it is asked through, if any.
+        notes: The caveats that any figure of this policy must carry.
     """
 
     reason: str | None = None
     is_wrapped = False
     environment: Any = None
     bare_policy: Any = None
+    notes: Sequence[str] = ()
 
     def __init__(self, policy: Any, problem: Problem) -> None:
         self.policy, self.problem, self.route = policy, problem, problem.route

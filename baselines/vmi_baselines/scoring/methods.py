@@ -162,7 +162,7 @@ def measure(
     if in_environment or (exact is None and (adapter.reason or adapter.is_wrapped)):
         solution = affordable_optimum(problem, progress, announce)
     found = _run(adapter, sizes, solution, progress, announce)
-    parts: dict[str, Any] = vars(found.parts) | {"exact": False, "reason": reason}
+    parts: dict[str, Any] = vars(found.parts) | {"exact": False, "reason": reason, "notes": [*adapter.notes]}
     if solution is None:
         return Score(**parts, interval=found.interval, run_costs=found.run_costs)
     assert found.run_regrets is not None
@@ -184,7 +184,7 @@ def _exact_score(
     # A solution's policy carries the bounds on its optimum, which spares solving again if they are tight.
     solved, lower, upper = getattr(adapter.bare_policy, "_optimum", None) or (None, 0.0, 0.0)
     known = (lower, upper) if solved == problem and upper - lower <= 1e-6 * upper else None
-    return Score(**vars(parts), _known=known, _patient=limit is None)
+    return Score(**vars(parts), notes=[*adapter.notes], _known=known, _patient=limit is None)
 
 
 def _run(

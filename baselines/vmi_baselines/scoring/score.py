@@ -1,7 +1,7 @@
 """What a policy costs on a route, and how far that is from the optimum."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ _ACCURACY = 1e-8
 _KEYS = (
     *("cost", "gap", "exact", "method", "gap_is_upper_limit", "fill_rates", "interval", "optimum", "bound"),
     *("bound_method", "excess", "holding", "shortage", "penalty", "terminal", "depot_holding", "ordering"),
-    *("customer_holding", "customer_shortage", "clipped", "reason"),
+    *("customer_holding", "customer_shortage", "clipped", "reason", "notes"),
 )
 
 
@@ -68,6 +68,7 @@ class Score(Breakdown):
         by_regret: Whether each run's cost is the optimum plus its regret. The parts and the fill rates are
             then plain means, and the parts sum to `cost` only roughly.
         reason: Why the score is not exact, unless that was asked for.
+        notes: Every caveat, as a list of sentences. `print` shows them.
     """
 
     exact: bool = True
@@ -77,6 +78,7 @@ class Score(Breakdown):
     _: KW_ONLY
     by_regret: bool = False
     reason: str | None = None
+    notes: list[str] = field(default_factory=list)
     # The solver's bounds on the optimum, and whether to solve for them however long that takes.
     _known: _FoundWhenRead = _FoundWhenRead(lambda score: score._solved())
     _patient: bool = False
@@ -154,7 +156,7 @@ class Score(Breakdown):
         return self._described(with_gap=held.get("_known") is not None or bounded)
 
     def __str__(self) -> str:
-        return self._described(with_gap=True)
+        return "\n".join([self._described(with_gap=True), *(f"Note: {note}" for note in self.notes)])
 
     def _described(self, with_gap: bool) -> str:
         how = "by regret" if self.by_regret else self.method
@@ -168,4 +170,6 @@ class Score(Breakdown):
         said.append(f"fill rates {self.fill_rates.min():.1%} to {self.fill_rates.max():.1%}")
         if self.clipped > 1e-9:
             said.append(f"{self.clipped:.2%} of drops clipped")
+        if self.notes:
+            said.append(f"{len(self.notes)} note{'s' * (len(self.notes) > 1)}")
         return f"Score({', '.join(said)})"

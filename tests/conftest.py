@@ -1,10 +1,18 @@
+import gc
 import json
+import os
 import sys
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
+
+# Set before NumPy and torch are imported, and inherited by every process that a test starts. Their threads
+# spin while they wait, so two tests that each take every core slow each other several times over.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+# The libraries hold about a million objects, which each full collection of garbage would walk through.
+gc.set_threshold(100_000)
 
 settings.register_profile(
     "seeded",
@@ -15,6 +23,10 @@ settings.register_profile(
     suppress_health_check=HealthCheck,
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -8,6 +8,9 @@ import pytest
 from release import answers
 from release.recordings import recorded
 
+# Most lines are in every release's recording, and are run once.
+SHAPES = {}
+
 
 @pytest.mark.parametrize(("line", "before"), recorded("json-keys.json"))
 def test_json_keys(line, before, cli, monkeypatch):
@@ -19,7 +22,9 @@ def test_json_keys(line, before, cli, monkeypatch):
         assert ran.out, ran.err
         return ran.out
 
-    now = answers.shape(json.loads(answers.answer_text(line, run)))
+    if line not in SHAPES:
+        SHAPES[line] = answers.shape(json.loads(answers.answer_text(line, run)))
+    now = SHAPES[line]
     assert [key for key in before if key not in now] == []
     # A null may become a value, as when a gap that was missing is found.
     assert {key: now[key] for key, kind in before.items() if kind not in (None, now[key])} == {}

@@ -5,6 +5,8 @@ row, that site sold nothing. Where two files speak for the same site and day, th
 """
 
 import datetime
+import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,18 +14,31 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_gym.sales.readers.cells import counted, folded
+from vmi_gym.sales.readers.cells import counted, folded, listed
 from vmi_gym.sales.readers.records import Records
 from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError
 from vmi_gym.support.memory import require_memory
+
+_MOST_ALIKE = 2
 
 
 def joined_notes(notes_on: Mapping[str, list[str]]) -> list[str]:
     """Return the notes on each file: once those that all the files have, and the others with their file."""
     first, *others = notes_on.values()
     common = [note for note in first if all(note in notes for notes in others)]
-    return common + [f"{file}: {note}" for file in notes_on for note in notes_on[file] if note not in common]
+    # A year of exports may each list its own refunds. Notes are alike if they are so up to their details.
+    alike: dict[str, dict[str, str]] = defaultdict(dict)
+    for file, notes in notes_on.items():
+        for note in notes:
+            if note not in common:
+                alike[re.sub(r"\d+|:.*", "", note)][f"{file}: {note}"] = file
+    notes = list(common)
+    for group in alike.values():
+        notes += [*group][:_MOST_ALIKE]
+        if more := [*group.values()][_MOST_ALIKE:]:
+            notes.append(f"There are more such notes on {listed(more, 5)}. Read a file alone to see its own.")
+    return notes
 
 
 def joined(files: Mapping[str, Records], notes: list[str]) -> Records:

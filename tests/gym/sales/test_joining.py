@@ -70,6 +70,13 @@ def test_a_missing_export_gets_a_note():
     assert any("No file has the days between 2024-01-19 and 2024-01-27" in note for note in notes)
 
 
+def test_notes_name_their_files_and_do_not_flood():
+    files = [export(day, day + 7, more=f"2024-01-{day + 6:02},A,Tea {day}") for day in range(0, 28, 7)]
+    notes = read_sales(files, 7).notes
+    assert [note.partition(":")[0] for note in notes if "added up" in note] == ["0-7-AB.csv", "7-14-AB.csv"]
+    assert any("more such notes on '14-21-AB.csv', '21-28-AB.csv'" in note for note in notes)
+
+
 def test_an_option_need_match_only_one_file():
     files = [export(0, 35), export(35, 42, "A", product="Tea")]
     sales = read_sales(files, 7, where={"Product": "Water"}, skip="B")

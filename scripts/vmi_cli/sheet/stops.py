@@ -38,7 +38,8 @@ def merged_stops(routes: Mapping[str, Route], notes: list[str]) -> list[Stop]:
         raise _contradiction([stops[key] for key in error.args[1]]) from None
 
     first_named = {key: rank for rank, key in enumerate(stops)}
-    merged, ready, unsettled = [], [], []
+    ready: list[str] = []
+    merged, unsettled = [], []
     while order.is_active():
         ready = sorted([*ready, *order.get_ready()], key=first_named.__getitem__)
         unsettled += [stops[key].name for key in ready] if len(ready) > 1 else []

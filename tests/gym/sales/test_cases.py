@@ -73,6 +73,12 @@ def test_a_row_that_is_left_out_needs_no_date(read):
     assert read(rows, where={"Status": "Paid"}).histories == {"A": [2]}
 
 
+def test_a_filter_that_keeps_no_row_is_refused(refusal):
+    where = {"Status": "Payd"}
+    assert "no row has 'Payd'" in refusal(["Date,Site,Status,Qty", "2024-01-01,A,Paid,2"], where=where)
+    assert "fill in the site" in refusal(["Date,Site,Status,Qty", "2024-01-01,,Paid,2"], where=where)
+
+
 def test_a_steady_site_is_not_taken_for_the_month(read):
     rows = ["Date,A,B", *(f"2024-01-{day:02},1,{day % 3}" for day in range(1, 15))]
     assert read(rows, 7).names == ("A", "B")

@@ -88,8 +88,9 @@ def read_records(path: Path, options: Options, notes: list[str]) -> Records:
         # A row that is left out still shows that its site's records had begun, unless it lacks either.
         placed = _rows_with(when, lambda cell: any(map(str.isdecimal, text(cell))))
         rows = kept | (placed & (layout.site is None or _rows_with(who, text)))
-        when, who, sold, left, *others = (each.of_rows(rows) for each in (when, who, sold, left, *others))
-        kept = kept[rows]
+        if rows.any():
+            when, who, sold, left, *others = (each.of_rows(rows) for each in (when, who, sold, left, *others))
+            kept = kept[rows]
     days, period = timing.read(table, when, dates)
     if not timing.dated:
         notes.append(f"The periods have numbers and no dates, and are read as {period}s.")
@@ -144,7 +145,7 @@ def read_records(path: Path, options: Options, notes: list[str]) -> Records:
 def _rows_with(block: Block, holds: Callable[[Cell], object]) -> NDArray[np.bool_]:
     """Which rows have a cell that passes. In a block without columns, all do."""
     passed = np.array([bool(holds(cell)) for cell in block.cells], bool)
-    return passed[block.codes].any(axis=1) | (not block.labels)
+    return np.logical_or(passed[block.codes].any(axis=1), not block.labels)
 
 
 def _question_values(

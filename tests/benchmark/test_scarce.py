@@ -5,6 +5,7 @@ import pickle
 from unittest import mock
 
 import gymnasium as gym
+import numpy as np
 import pytest
 
 from vmi_baselines import baseline, score, solve
@@ -148,17 +149,65 @@ def test_estimate_then_solve_finds_demand_that_is_not_poisson():
     assert rows[1]["gap"] < 0.01
 
 
-@pytest.mark.parametrize("wrapper", ["normaliser", "actions"])
-def test_a_model_behind_a_wrapper_that_cannot_be_applied_is_refused(wrapper):
-    sb3 = pytest.importorskip("stable_baselines3")
+class Wrapped(gym.Wrapper):
+    """No kind of wrapper that a library knows, so only its behaviour tells what it does."""
+
+    def __init__(self, env, act=None, show=None, mask=None):
+        super().__init__(env)
+        self.act, self.show, self.mask = act, show, mask
+
+    def reset(self, **options):
+        self.obs, info = self.env.reset(**options)
+        return self.obs, info
+
+    def step(self, action):
+        self.obs, reward, *rest = self.env.step(self.act(self.obs, action) if self.act else action)
+        return self.show(self.obs) if self.show else self.obs, reward / 10, *rest
+
+    def action_masks(self):
+        return self.env.action_masks() & (True if self.mask is None else self.mask)
+
+
+def model_through(wrap):
+    contrib = pytest.importorskip("sb3_contrib")
+    return lambda env, seed: contrib.MaskablePPO("MlpPolicy", wrap(env), seed=0)
+
+
+def normalised(env):
     from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-    def make(env, seed):
-        if wrapper == "actions":
-            return sb3.PPO("MlpPolicy", gym.wrappers.TransformAction(env, lambda a: 6 - a, env.action_space))
-        space = gym.spaces.Box(0, 1, (9,))
-        flat = gym.wrappers.TransformObservation(env, env.layout.to_vector, space)
-        return sb3.PPO("MlpPolicy", VecNormalize(DummyVecEnv([lambda: flat])))
+    flat = gym.wrappers.TransformObservation(env, env.layout.to_vector, gym.spaces.Box(0, 1, (9,)))
+    return VecNormalize(DummyVecEnv([lambda: flat]))
 
-    reason = scarce(make).failed[0]["reason"]
-    assert "return a function" in reason
+
+@pytest.mark.parametrize(
+    ("wrap", "cause"),
+    [
+        (lambda env: Wrapped(env, act=lambda obs, level: max(level - obs[2 + obs[1]], 0)), "the actions"),
+        (lambda env: Wrapped(env, act=lambda obs, drop: drop * (obs[0] != 1 or obs[1] != 3)), "the actions"),
+        (lambda env: gym.wrappers.TransformAction(env, lambda a: 6 - a, env.action_space), "the actions"),
+        (lambda env: Wrapped(env, show=lambda obs: np.minimum(obs, 5)), "the observations"),
+        (normalised, "the observations"),
+        (lambda env: Wrapped(env, mask=np.arange(7) < 4), "the action masks"),
+    ],
+)
+def test_a_model_behind_a_wrapper_that_changes_something_is_refused(wrap, cause):
+    found = scarce(model_through(wrap))
+    assert (
+        f"which changes {cause}, and this suite cannot apply that: return a function"
+        in found.failed[0]["reason"]
+    )
+
+
+def test_a_model_behind_a_wrapper_that_only_watches_is_scored_with_a_note(small, monkeypatch):
+    monkeypatch.setattr("vmi_benchmark.protocols.scarce.STEPS", 200)
+
+    def clipping(env):
+        return Wrapped(env, act=env.layout.clip)
+
+    (bare,), (wrapped,) = (
+        scarce(model_through(each), routes=[small]).rows for each in (lambda env: env, clipping)
+    )
+    assert [wrapped[key] for key in ("gap", "regret", "steps")] == [bare["gap"], bare["regret"], 0]
+    (note,) = set(wrapped["notes"]) - set(bare["notes"])
+    assert "trained through Wrapped, and is tested without" in note

@@ -1,6 +1,5 @@
 """What the protocols share that keep the demand from a method, and give it an environment."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -69,7 +68,7 @@ class KnownRoute:
         )
 
 
-def _without_demand(route: Route) -> KnownRoute:
+def without_demand(route: Route) -> KnownRoute:
     holding = tuple(customer.holding for customer in route.customers)
     shortage = tuple(customer.shortage for customer in route.customers)
     return KnownRoute(
@@ -85,8 +84,13 @@ def _without_demand(route: Route) -> KnownRoute:
 
 
 class GivesEnvironment(EvaluationProtocol):
-    """A method is called with an environment and a seed, and with a `KnownRoute` if it is model-based."""
+    """A method is called with an environment and a seed, and with a `KnownRoute` if it is model-based.
 
+    Attributes:
+        notes: The caveats of the policy that was played.
+    """
+
+    notes: Sequence[str] = ()
     gives_route = False
     refuses = EvaluationProtocol.refuses | {
         "agent": "takes only methods, which it gives an environment: enter a function that makes the policy"
@@ -97,7 +101,7 @@ class GivesEnvironment(EvaluationProtocol):
         return ["env", "seed", *["known"] * model_based]
 
     def arguments(self, model_based: bool) -> list[Any]:
-        return [self.environment(), self.run.seed or 0, *[_without_demand(self.run.route)] * model_based]
+        return [self.environment(), self.run.seed or 0, *[without_demand(self.run.route)] * model_based]
 
     @abstractmethod
     def environment(self) -> gym.Env[Any, Any]:
@@ -106,27 +110,31 @@ class GivesEnvironment(EvaluationProtocol):
     @contextmanager
     def playing(self, policy: Any, episodes: int) -> Iterator[Act]:
         """Yield a function from the episodes' states to their actions. The run's seed decides any draws."""
-        if own_environment(policy) is None:
-            _require_unwrapped(policy)
+        left_out = self._wrappers_left_out(getattr(policy, "__self__", policy))
         checked = check_policy(policy, Problem(self.run.route))
+        self.notes = [*left_out, *checked.notes]
         own, shared = np.random.default_rng(self.run.seed or 0).spawn(2)
         with seeded_globals(shared):
             yield checked.episode(episodes, own)
 
+    def _wrappers_left_out(self, model: Any) -> list[str]:
+        """A note on a model's wrappers that cannot be applied. One that is found to need them is refused."""
+        env = model.get_env() if hasattr(model, "get_env") else None
+        stack = [] if env is None or own_environment(model) else list(layers(env))
+        names = dict.fromkeys(type(each).__name__ for each in stack if below(each) and not is_passive(each))
+        if not names:
+            return []
+        trained = f"was trained through {' and '.join(names)}"
+        fix = "return a function that takes the environment's own observations and gives its own actions"
+        if change := self.wrappers_change(model, stack):
+            raise InputError(f"the model {trained}, which {change}, and this suite cannot apply that: {fix}")
+        return [f"The model {trained}, and is tested without. If it needs that, {fix}."]
 
-def _require_unwrapped(policy: Any) -> None:
-    """Wrappers around an environment that cannot be copied cannot be applied, and may not be ignored."""
-    env = policy.get_env() if hasattr(policy, "get_env") else None
-    for layer in () if env is None else layers(env):
-        normalises = is_a(layer, "VecNormalize") and layer.norm_obs
-        if normalises or isinstance(layer, gym.ObservationWrapper | gym.ActionWrapper):
-            raise InputError(
-                f"the model was trained through {type(layer).__name__}, which this suite cannot apply: "
-                "return a function that takes the environment's own observations and gives its own actions"
-            )
-        if below(layer) and not is_passive(layer) and not is_a(layer, "ActionMasker"):
-            warnings.warn(
-                f"the model is tested without {type(layer).__name__}, which it was trained through: if that "
-                "changes observations or actions, return a function that does the same",
-                stacklevel=1,
-            )
+    def wrappers_change(self, model: Any, stack: Sequence[Any]) -> str | None:
+        """What these layers of the model's environment are found to do that it cannot be tested without."""
+        for layer in stack:
+            if isinstance(layer, gym.ActionWrapper):
+                return "changes the actions"
+            if isinstance(layer, gym.ObservationWrapper) or (is_a(layer, "VecNormalize") and layer.norm_obs):
+                return "changes the observations"
+        return None

@@ -88,7 +88,7 @@ class Hidden(GivesEnvironment):
             | {"gap": means["regret"], "gap_is_upper_limit": False, "method": "regret"}
             | {"interval": mean_interval(every["cost"]), "regret_interval": mean_interval(every["regret"])}
             | {"run_costs": every["cost"], "bound": None, "bound_method": None}
-            | {"depot_holding": 0.0, "ordering": 0.0}
+            | {"depot_holding": 0.0, "ordering": 0.0, "notes": self.notes}
         )
         return [plain(figures)]
 

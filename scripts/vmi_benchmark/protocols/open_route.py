@@ -12,7 +12,7 @@ from vmi_gym.support.memory import available_memory
 EXACT_GAPS = "exact gaps to the optimum."
 
 _COST = (
-    *("cost", "method", "interval", "run_costs", "fill_rates", "clipped"),
+    *("cost", "method", "interval", "run_costs", "fill_rates", "clipped", "notes"),
     *("customer_holding", "customer_shortage", "penalty", "depot_holding", "ordering"),
 )
 _GAP = ("gap", "gap_is_upper_limit", "optimum", "bound", "bound_method")

@@ -6,7 +6,7 @@ and those that it leaves are played by the policy that it returns.
 
 import operator
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import gymnasium as gym
@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import optimum, require_solvable
+from vmi_benchmark.protocols.audit import Observation, Step, WrapperAudit
 from vmi_benchmark.protocols.base import Figures
-from vmi_benchmark.protocols.environment import GivesEnvironment
+from vmi_benchmark.protocols.environment import GivesEnvironment, without_demand
 from vmi_benchmark.protocols.open_route import EXACT_GAPS, scored
-from vmi_gym import InputError, Route
+from vmi_gym import InputError, Poisson, Route
 from vmi_gym.env import VMIAllocEnv
 from vmi_gym.layout import Layout
 from vmi_gym.support import checks
@@ -35,9 +36,6 @@ _NO_COPY = (
     "the environment of scarce cannot be copied or pickled, since a copy would give more steps: use this "
     "one, in this process"
 )
-
-Observation = NDArray[np.int64]
-Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 
 
 class OutOfSteps(BaseException):
@@ -127,6 +125,7 @@ class Scarce(GivesEnvironment):
         self._states: list[Observation] = []
         self._actions: list[int] = []
         self._open, self._overdrawn, self._process = True, False, os.getpid()
+        self._audit: WrapperAudit | None = None
 
     def environment(self) -> ScarceEnv:
         # Functions, and not bound methods, so that no attribute leads from the environment to the route.
@@ -146,7 +145,20 @@ class Scarce(GivesEnvironment):
         regret = best.regret(np.array(self._states), np.array(self._actions)).mean() * route.layout.decisions
         # Where the optimum is 0 there is no gap, and no share of it either.
         share = None if found["gap"] is None else float(regret / best.cost)
-        return [found | {"regret": share, "steps": used}]
+        return [found | {"regret": share, "steps": used, "notes": [*self.notes, *found["notes"]]}]
+
+    def wrappers_change(self, model: Any, stack: Sequence[Any]) -> str | None:
+        if not any(isinstance(each, ScarceEnv) for each in stack):
+            return super().wrappers_change(model, stack)
+        # Made-up demand, so that these steps teach the wrappers nothing.
+        demands = [Poisson(each.storage / 2) for each in self.run.route.customers]
+        self._audit = WrapperAudit(without_demand(self.run.route).with_demand(demands))
+        try:
+            return self._audit.change(model)
+        except Exception as error:
+            return f"cannot be stepped again ({type(error).__name__}: {error})"
+        finally:
+            self._audit = None
 
     def _require_within_steps(self) -> None:
         """A method that catches the error has broken the rule all the same."""
@@ -154,12 +166,16 @@ class Scarce(GivesEnvironment):
             raise OutOfSteps
 
     def _look(self) -> tuple[Observation, int]:
-        return self._state.copy(), (STEPS - len(self._actions)) * self._open
+        return (self._audit.state if self._audit else self._state).copy(), (
+            STEPS - len(self._actions)
+        ) * self._open
 
     def _method_step(self, action: int) -> Step:
         # A fork copies everything without asking.
         if os.getpid() != self._process:
             raise InputError(_NO_COPY)
+        if self._audit:
+            return self._audit.step(action)
         if not self._open or len(self._actions) == STEPS:
             self._overdrawn = True
             raise OutOfSteps

@@ -207,8 +207,8 @@ def overall_cells(each: Overall) -> list[str]:
 
 def _remarks(found: Benchmark) -> Iterator[str]:
     rows = [row for own in found.by_route.values() for row in own]
-    if levels := [f"{level} is {TOLD[level]}" for level in TOLD if any(row.told == level for row in rows)]:
-        yield f"What a method was told: {'; '.join(levels)}."
+    if levels := [f"{level} = {TOLD[level]}" for level in TOLD if any(row.told == level for row in rows)]:
+        yield f"Told: {'; '.join(levels)}."
     yield from found.suite.notes
     if any(row.knows_demand for row in rows):
         yield "Knows the demand: it is given the true demand, as no method is, and is here for scale."

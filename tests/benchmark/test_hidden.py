@@ -62,6 +62,22 @@ def test_a_policy_keeps_its_memory_through_an_episode():
     assert found["counts"]["regret"] == found["rule"]["regret"]
 
 
+def test_a_function_for_vectors_gets_them_once_it_says_so():
+    layout = RULE.route.layout
+
+    def act(vectors):
+        return RULE(layout.from_vector(vectors))
+
+    options = {"train": False, "baselines": [], "seeds": 1, "workers": 0}
+    (failure,) = run_benchmark("hidden", methods={"mine": lambda *_: act}, **options).failed
+    assert (
+        'seems made for observation="vector". If so, set its attribute observation_space' in failure["reason"]
+    )
+    act.observation_space = layout.observation_space(observation="vector")
+    found = rows({"mine": lambda *_: act, "rule": lambda *_: RULE})
+    assert found["mine"]["regret"] == found["rule"]["regret"]
+
+
 def test_a_model_is_tested_through_its_normaliser():
     sb3 = pytest.importorskip("stable_baselines3")
     from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize

@@ -316,6 +316,26 @@ def test_a_suites_route_can_be_counted_in_cases_as_the_refusal_advises(benchmark
     assert (found["suite"], found["rows"][0]["cost"]) == (None, pytest.approx(expected))
 
 
+def test_a_scores_notes_and_a_runs_warnings_reach_the_tables_and_files(benchmark, monkeypatch):
+    def with_note(*arguments, **options):
+        found = score(*arguments, **options)
+        found.notes.append("The rewards differ.")
+        return found
+
+    monkeypatch.setattr("vmi_benchmark.protocols.open_route.score", with_note)
+    warning = 'import warnings; warnings.simplefilter("always"); warnings.warn("=slow")'
+    Path("mine.py").write_text(METHOD.replace('print("chatter")', warning))
+    benchmark("mixed", *MINE, "--seeds", 2)
+    # The second time, they come from the stored runs.
+    text = benchmark("mixed", *MINE, "--seeds", 2).out
+    assert "mine:make on mixed: The rewards differ.\nmine:make on mixed: =slow\n" in text
+    found = json.loads(Path("out/results.json").read_text())
+    assert found["rows"][-1]["notes"] == found["runs"][-1]["notes"] == ["The rewards differ.", "=slow"]
+    for name in ("results", "runs"):
+        *_, last = csv.DictReader(Path(f"out/{name}.csv").read_text().splitlines())
+        assert last["notes"] == "The rewards differ. | =slow"
+
+
 def test_ctrl_c_says_how_many_runs_are_kept(benchmark):
     Path("mine.py").write_text(METHOD.replace('RuntimeError("diverged")', "KeyboardInterrupt"))
     Path("fail-3-2").touch()

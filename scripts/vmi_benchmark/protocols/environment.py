@@ -10,12 +10,12 @@ import gymnasium as gym
 import numpy as np
 
 from vmi_baselines.policy import Observations, check_policy
-from vmi_baselines.policy.chance import seeded_globals
 from vmi_baselines.policy.environment import own_environment
 from vmi_baselines.policy.layers import below, is_a, is_passive, layers
 from vmi_baselines.problem import Problem
 from vmi_benchmark.protocols.base import EvaluationProtocol
 from vmi_gym import Customer, Demand, Depot, InputError, Route
+from vmi_gym.layout import Layout
 
 Act = Callable[[Observations], Observations]
 
@@ -111,11 +111,15 @@ class GivesEnvironment(EvaluationProtocol):
     def playing(self, policy: Any, episodes: int) -> Iterator[Act]:
         """Yield a function from the episodes' states to their actions. The run's seed decides any draws."""
         left_out = self._wrappers_left_out(getattr(policy, "__self__", policy))
-        checked = check_policy(policy, Problem(self.run.route))
-        self.notes = [*left_out, *checked.notes]
         own, shared = np.random.default_rng(self.run.seed or 0).spawn(2)
-        with seeded_globals(shared):
-            yield checked.episode(episodes, own)
+        try:
+            checked = check_policy(policy, Problem(self.run.route))
+            self.notes = [*left_out, *checked.notes]
+            with checked.seeded(shared):
+                yield checked.episode(episodes, own)
+        except Exception:
+            _refuse_if_made_for_vectors(policy, self.run.route.layout, episodes)
+            raise
 
     def _wrappers_left_out(self, model: Any) -> list[str]:
         """A note on a model's wrappers that cannot be applied. One that is found to need them is refused."""
@@ -138,3 +142,25 @@ class GivesEnvironment(EvaluationProtocol):
             if isinstance(layer, gym.ObservationWrapper) or (is_a(layer, "VecNormalize") and layer.norm_obs):
                 return "changes the observations"
         return None
+
+
+def _refuse_if_made_for_vectors(policy: Any, layout: Layout, rows: int) -> None:
+    """Name the cause of a failure, if the policy fails on the usual observations and takes the other form."""
+
+    def takes(obs: Any) -> bool:
+        try:
+            getattr(policy, "predict", policy)(obs)
+        except Exception:
+            return False
+        return True
+
+    states = np.tile(layout.start(), (rows, 1))
+    if (
+        not hasattr(policy, "observation_space")
+        and not takes(states.copy())
+        and takes(layout.to_vector(states))
+    ):
+        raise InputError(
+            'the policy fails on integer observations, and seems made for observation="vector". If so, set '
+            "its attribute observation_space to that of such an environment"
+        )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,12 +33,18 @@ def level_costs(route: Route) -> tuple[LevelCosts, ...]:
     for stop, customer in enumerate(route.customers):
         sales = customer.demand.expected_sales(customer.storage)
         gone = _sales_by_period(route, stop) if route.accounting == "period" else sales
-        holding = customer.holding * np.maximum(np.arange(customer.storage + 1) - gone, 0.0)
-        shortage = customer.shortage * np.maximum(customer.demand.mean - sales, 0.0)
+        unit_costs = customer.holding, customer.shortage
+        holding, shortage = expected_holding_and_shortage(*unit_costs, customer.demand.mean, sales, gone)
         for table in (holding, shortage, sales):
             table.flags.writeable = False
         tables.append(LevelCosts(holding, shortage, sales))
     return tuple(tables)
+
+
+def expected_holding_and_shortage(holding: Any, shortage: Any, mean: Any, sales: Any, gone: Any) -> Any:
+    """The two parts of G by level, on the last axis. `gone` is the sales that escape the holding cost."""
+    levels = np.arange(sales.shape[-1])
+    return holding * np.maximum(levels - gone, 0.0), shortage * np.maximum(mean - sales, 0.0)
 
 
 def _sales_by_period(route: Route, stop: int) -> NDArray[np.float64]:

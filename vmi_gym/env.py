@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_gym.engine.dynamics import Dynamics
-from vmi_gym.env_base import EnvBase, start_levels
+from vmi_gym.env_base import EnvBase, fixed_route_dynamics
 from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES
 from vmi_gym.route import RouteLike
 from vmi_gym.support import checks
@@ -23,10 +23,17 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
-    def __init__(self, dynamics: Dynamics, observation: str, strict: bool, render_mode: str | None) -> None:
-        self._open(dynamics, observation, strict, render_mode)
-        self.observation_space = self.layout.observation_space(self.cycles, observation)
-        self.action_space = self.layout.action_space()
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        observation: str,
+        strict: bool,
+        render_mode: str | None,
+        details: bool = False,
+    ) -> None:
+        self._open(dynamics, observation, strict, render_mode, details)
+        self.observation_space = self._observation_space()
+        self.action_space = dynamics.layout.action_space()
         self._action = np.zeros(1, np.int64)
         self._seeded_by: np.random.Generator | None = None
         self._running = False
@@ -40,17 +47,20 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
         seed = None if seed is None else checks.whole("seed", seed)
-        self._dynamics.reset(slice(None), start_levels(options))
+        start = self._checked_start(options)
         super().reset(seed=seed)
         if seed is not None:
             self._dynamics.seed_each([seed])
             self._seeded_by = self.np_random
         self._follow_generator()
+        self._dynamics.reset(slice(None), **start)
         self._running = True
         if self.render_mode == "human":
             self.render()
         info = {"action_mask": self.action_masks().view(np.int8), "clipped": np.False_}
-        return self._get_obs(self.state), info
+        if self._details:
+            info |= {key: values[0] for key, values in self._details.at_reset().items()}
+        return self._get_obs(self._dynamics.state)[0], info
 
     def step(self, action: Any) -> tuple[NDArray[Any], float, bool, bool, dict[str, Any]]:
         if not self._running:
@@ -61,16 +71,19 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
             self._action[0] = checks.one_whole("action", action)
         if self.strict:
             self._dynamics.require_feasible(self._action)
-        if self._seeded_by is not self._np_random:
+        if self._seeded_by is not self.np_random:
             self._follow_generator()
-        outcome, obs, rewards, mask, flags = self._outcome
+        outcome, state, mask, flags = self._outcome
         self._dynamics.step(self._action, outcome)
         terminated, truncated, clipped = flags.tolist()
         self._running = not terminated
         if self.render_mode == "human":
             self.render()
         info = {"action_mask": mask.copy(), "clipped": np.True_ if clipped else np.False_}
-        return self._get_obs(obs.copy()), rewards.item(), terminated, truncated, info
+        if self._details:
+            info |= {key: values[0] for key, values in self._details.after_step().items()}
+        obs = state.copy() if self.observation == "discrete" else self._get_obs(self._dynamics.state)[0]
+        return obs, outcome.rewards.item(), terminated, truncated, info
 
     def _follow_generator(self) -> None:
         """Compiled code keeps its own random numbers, which start anew whenever `np_random` is replaced."""
@@ -81,8 +94,8 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
     @cached_property
     def _outcome(self) -> tuple[Any, ...]:
         """The arrays that each step fills, and views of the one copy's part of them."""
-        obs, rewards, masks, flags = outcome = self._dynamics.new_outcome()
-        return outcome, obs[0], rewards, masks[0], flags[:, 0]
+        outcome = self._dynamics.new_outcome()
+        return outcome, outcome.obs[0], outcome.masks[0], outcome.flags[:, 0]
 
     def __getstate__(self) -> dict[str, Any]:
         # A copy of a view is no longer a view.
@@ -93,7 +106,7 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
         return self._dynamics.masks()[0]
 
     def render(self) -> Any:
-        return self._renderer.render(self._dynamics.state[0])
+        return self._frame(0)
 
     def close(self) -> None:
         self._renderer.close()
@@ -138,6 +151,10 @@ class VMIAllocEnv(SingleEnv):
     - `strict`: raise on an infeasible action, in place of clipping it.
     - `render_mode`: "ansi", "rgb_array", or "human" (a window, or text where there is no screen).
     - `observation`: "discrete" or "vector".
+    - `demand`: your own, in place of the route's: an array (cycles, customers), a `Sales`, or a function
+      `f(rng, cycle)` that gives a row. Row t is the demand between the visits of cycles t and t + 1. It needs
+      `reward="realised"`.
+    - `details`: add the parts of the step's cost to `info`, and each customer's demand, sales and lost sales.
 
     Example:
         >>> import gymnasium as gym
@@ -158,8 +175,10 @@ class VMIAllocEnv(SingleEnv):
         strict: bool = False,
         render_mode: str | None = None,
         observation: str = "discrete",
+        demand: Any = None,
+        details: bool = False,
     ) -> None:
-        dynamics = Dynamics(
-            route, information=information, reward=reward, cycles=cycles, max_cycles=max_cycles
+        options = {"information": information, "reward": reward, "cycles": cycles, "max_cycles": max_cycles}
+        super().__init__(
+            fixed_route_dynamics(route, 1, demand, **options), observation, strict, render_mode, details
         )
-        super().__init__(dynamics, observation, strict, render_mode)

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from numpy.typing import NDArray
 
 from vmi_gym.demand import Poisson
-from vmi_gym.engine import hidden_kernel
+from vmi_gym.engine.demand_kernel import draw_hidden
 from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.env import SingleEnv
 from vmi_gym.route import Customer, Route
@@ -50,13 +50,13 @@ class _HiddenDynamics(Dynamics):
         route = hidden_route([2.0] * CUSTOMERS)
         limits: dict[str, Any] = {"max_cycles": max_cycles, "max_steps": max_steps}
         super().__init__(route, copies, reward="realised", demand_source=self._draw, **limits)
-        self._tails = np.array([Poisson(mean).exceeds(np.arange(40)) for mean in MEANS])
+        self._survival = np.array([Poisson(mean).exceeds(np.arange(40)) for mean in MEANS])
         self._held_out = np.sort(_TEST_CASES)
         self._cases = np.zeros(self.copies, np.int64)
 
     def _draw(self, _: Dynamics, moving: NDArray[np.bool_], demand: NDArray[np.int64]) -> None:
         kept = self.state, self.steps, self._rng_states, self._cases
-        hidden_kernel.draw_demand(self._tails, self._held_out, *kept, moving, demand)
+        draw_hidden(self._survival, self._held_out, *kept, moving, demand)
 
     def route_of(self, copy: int) -> Route:
         return hidden_route(_means(self._cases[copy]))

@@ -1,5 +1,6 @@
 """What the columns of an observation, and an action, mean on a route."""
 
+import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +20,28 @@ LOAD, STOP, LEVELS = 0, 1, 2
 OBSERVATIONS = ("discrete", "vector")
 
 
+def _array(values: ArrayLike) -> Any:
+    """`values` as a NumPy array, unless it is JAX's. One that `jit` is tracing cannot be converted."""
+    if type(values) is np.ndarray or ("jax" in sys.modules and isinstance(values, sys.modules["jax"].Array)):
+        return values
+    return np.asarray(values)
+
+
+def _namespace(*arrays: Any) -> Any:
+    """`jax.numpy` if any of `arrays` is JAX's, or else `numpy`."""
+    for array in arrays:
+        if not isinstance(array, np.ndarray | np.generic):
+            return array.__array_namespace__()
+    return np
+
+
+def vector_form(obs: Any, scales: Any, decisions: int) -> Any:
+    """Each column of `obs` divided by its scale, except the stop, which becomes one-hot in its place."""
+    xp = _namespace(obs)
+    shares, one_hot = obs / scales, obs[..., STOP, None] == xp.arange(decisions)
+    return xp.concatenate([shares[..., :STOP], one_hot, shares[..., LEVELS:]], -1, dtype=xp.float32)
+
+
 class Layout:
     """Reads and builds the observations and actions of one route. Get it from `route.layout`.
 
@@ -27,6 +50,7 @@ class Layout:
     At the depot, which is stop N, the order takes the place of the drop.
 
     The methods take one observation or a batch of them. Those that read columns return views of an array.
+    They also take JAX's arrays, under `jit` and `vmap` too, as do `clip`, `masks` and `to_vector`.
 
     Args:
         route: The route.
@@ -74,11 +98,11 @@ class Layout:
 
     def load(self, obs: ArrayLike) -> Integers:
         """Return the units on the truck in `obs`."""
-        return np.asarray(obs)[..., LOAD]
+        return _array(obs)[..., LOAD]
 
     def stop(self, obs: ArrayLike) -> Integers:
         """Return the stop that the truck is at in `obs`."""
-        return np.asarray(obs)[..., STOP]
+        return _array(obs)[..., STOP]
 
     def at_depot(self, obs: ArrayLike) -> NDArray[np.bool_]:
         """Return whether the truck is at the depot in `obs`, so that the action is an order."""
@@ -86,43 +110,45 @@ class Layout:
 
     def levels(self, obs: ArrayLike) -> Integers:
         """Return every customer's level in `obs`, as last seen, with the customers on the last axis."""
-        return np.asarray(obs)[..., LEVELS : LEVELS + self._customers]
+        return _array(obs)[..., LEVELS : LEVELS + self._customers]
 
     def level(self, obs: ArrayLike) -> Integers:
         """Return the level at the truck's stop in `obs`. At the depot it is the depot's stock."""
-        obs = np.asarray(obs)
+        obs = _array(obs)
         if obs.ndim == 2:
             return obs[np.arange(len(obs)), LEVELS + obs[:, STOP]]
-        return np.take_along_axis(obs, LEVELS + obs[..., STOP, None], -1)[..., 0]
+        return _namespace(obs).take_along_axis(obs, LEVELS + obs[..., STOP, None], -1)[..., 0]
 
     def depot_stock(self, obs: ArrayLike) -> Integers:
         """Return the units in the depot in `obs`, without those on the truck. It is 0 without a depot."""
         if self._depot is None:
-            return np.zeros_like(self.load(obs))
-        return np.asarray(obs)[..., LEVELS + self._customers]
+            return _namespace(load := self.load(obs)).zeros_like(load)
+        return _array(obs)[..., LEVELS + self._customers]
 
     def on_order(self, obs: ArrayLike) -> Integers:
         """Return the units due in 1, 2, … cycles in `obs`, on a last axis as long as the lead time."""
-        return np.asarray(obs)[..., LEVELS + self._customers + 1 : self.width]
+        return _array(obs)[..., LEVELS + self._customers + 1 : self.width]
 
     def cycles_left(self, obs: ArrayLike) -> Integers | None:
         """Return the cycles left in `obs`, or `None` if it has no horizon."""
-        obs = np.asarray(obs)
+        obs = _array(obs)
         return obs[..., self.width] if obs.shape[-1] > self.width else None
 
     def room(self, obs: ArrayLike) -> Integers:
         """Return the free storage at the truck's stop in `obs`. The depot's leaves out what is on order."""
-        room = self._most[LEVELS + self.stop(obs)] - self.level(obs)
+        stop = self.stop(obs)
+        room = _namespace(stop).asarray(self._most)[LEVELS + stop] - self.level(obs)
         return room if self._depot is None else room - self.at_depot(obs) * self.on_order(obs).sum(axis=-1)
 
     def drop_range(self, obs: ArrayLike) -> tuple[Integers, Integers]:
         """Return the least and the greatest feasible drop in `obs`, or at the depot of the order."""
         load = self.load(obs)
+        xp = _namespace(load)
         if self._depot is None:
-            most = np.minimum(load, self.room(obs))
+            most = xp.minimum(load, self.room(obs))
         else:
-            most = np.clip(self.room(obs), 0, np.where(self.at_depot(obs), self._depot.max_order, load))
-        least = -np.minimum(self.level(obs), self._truck - load) if self._pickups else np.zeros_like(most)
+            most = xp.clip(self.room(obs), 0, xp.where(self.at_depot(obs), self._depot.max_order, load))
+        least = -xp.minimum(self.level(obs), self._truck - load) if self._pickups else xp.zeros_like(most)
         return least, most
 
     def masks(self, obs: ArrayLike) -> NDArray[np.bool_]:
@@ -132,15 +158,16 @@ class Layout:
 
     def clip(self, obs: ArrayLike, drops: ArrayLike) -> Integers:
         """Return the feasible drops in `obs` that are nearest to `drops`, as the environment does."""
-        return np.clip(drops, *self.drop_range(obs))
+        drops, (least, most) = _array(drops), self.drop_range(obs)
+        return _namespace(drops, most).clip(drops, least, most)
 
     def to_action(self, drops: ArrayLike) -> Integers:
         """Return the actions that ask for `drops`."""
-        return np.asarray(drops) + self.action_offset
+        return _array(drops) + self.action_offset
 
     def to_drop(self, actions: ArrayLike) -> Integers:
         """Return the drops that `actions` ask for."""
-        return np.asarray(actions) - self.action_offset
+        return _array(actions) - self.action_offset
 
     def observation(
         self,
@@ -197,6 +224,10 @@ class Layout:
         """Return the space of actions."""
         return Discrete(self.actions)
 
+    def vector_scales(self, cycles: int | None = None) -> Integers:
+        """Return what `to_vector` divides each column by, with a horizon of `cycles` or without one."""
+        return np.maximum(self.sizes(cycles) - 1, 1)
+
     def to_vector(self, obs: ArrayLike, cycles: int | None = None) -> NDArray[np.float32]:
         """Turn observations into the flat form of `observation="vector"`.
 
@@ -207,11 +238,10 @@ class Layout:
         Returns:
             Each column as a share of its greatest value, except the stop, which becomes one-hot in its place.
         """
-        obs, scale = np.asarray(obs), np.maximum(self.sizes(cycles) - 1, 1)
+        obs, scale = _array(obs), self.vector_scales(cycles)
         if obs.shape[-1:] != scale.shape:
             raise _wrong_width(obs, len(scale), cycles)
-        shares, one_hot = obs / scale, obs[..., STOP, None] == np.arange(self.decisions)
-        return np.concatenate([shares[..., :STOP], one_hot, shares[..., LEVELS:]], -1, dtype=np.float32)
+        return vector_form(obs, scale, self.decisions)
 
     def from_vector(self, vector: ArrayLike, cycles: int | None = None) -> Integers:
         """Read the state back from the flat form of `observation="vector"`.

@@ -94,17 +94,22 @@ class Parameters(NamedTuple):
             return np.array([getattr(customer, name) for customer in route.customers])
 
         draws = draws_by_stop(route, information)
-        depot = route.depot and DepotParameters(
-            *(np.array(getattr(route.depot, name)) for name in DepotParameters._fields[:-1]),
-            np.array([route.depot.initial] + [0] * route.depot.lead_time),
-        )
+        depot = None
+        if route.depot is not None:
+            figures = (np.array(getattr(route.depot, name)) for name in DepotParameters._fields[:-1])
+            depot = DepotParameters._make(
+                [*figures, np.array([route.depot.initial] + [0] * route.depot.lead_time)]
+            )
         closing = closing_draws(draws, route.stops) if realised and cycles else []
         return cls(
-            *map(np.array, (route.truck, route.penalty, route.pickups, route.layout.action_offset)),
-            *map(by_customer, ("storage", "initial", "holding", "shortage", "terminal")),
+            truck=np.array(route.truck),
+            penalty=np.array(route.penalty),
+            pickups=np.array(route.pickups),
+            action_offset=np.array(route.layout.action_offset),
+            **{name: by_customer(name) for name in ("storage", "initial", "holding", "shortage", "terminal")},
             expected=None if realised else tuple(expected_costs(route, max(route.storages) + 1)),
             timetable=_timetable(draws, route.stops),
-            closing=Timetable(*(table[0] for table in _timetable([closing], route.stops)))
+            closing=Timetable._make(table[0] for table in _timetable([closing], route.stops))
             if closing
             else None,
             depot=depot,

@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from vmi_gym.engine.dynamics import CLIPPED, TERMINATED, TRUNCATED, Dynamics
-from vmi_gym.env_base import EnvBase, start_levels
+from vmi_gym.env_base import EnvBase, fixed_route_dynamics
 from vmi_gym.render.renderer import RENDER_FPS, RENDER_MODES
 from vmi_gym.route import RouteLike
 from vmi_gym.support import checks
@@ -33,16 +33,17 @@ class BatchEnv(EnvBase, VectorEnv):
         strict: bool,
         render_mode: str | None,
         autoreset_mode: AutoresetMode | str,
+        details: bool = False,
     ) -> None:
-        self._open(dynamics, observation, strict, render_mode)
+        self._open(dynamics, observation, strict, render_mode, details)
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(checks.choice("autoreset_mode", autoreset_mode, modes))
         self.autoreset_mode = autoreset_mode
         self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
         self.num_envs = dynamics.copies
-        self.single_observation_space = self.layout.observation_space(self.cycles, observation)
-        self.single_action_space = self.layout.action_space()
+        self.single_observation_space = self._observation_space()
+        self.single_action_space = dynamics.layout.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._all = np.ones(self.num_envs, np.bool_)
@@ -58,12 +59,11 @@ class BatchEnv(EnvBase, VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[Any], dict[str, Any]]:
-        levels = start_levels(options, also=("reset_mask",))
+        start = self._checked_start(options, also=("reset_mask",))
         which = np.asarray((options or {}).get("reset_mask", self._all))
         if which.shape != self._all.shape or which.dtype != np.bool_:
             raise InputError(f"reset_mask is {checks.shown(which)}: give {self.num_envs} booleans")
         seeds = self._checked_seeds(seed)
-        self._dynamics.reset(which, levels)
         super().reset(seed=seeds[0] if isinstance(seeds, list) else seeds)
         if not self._started:
             self._dynamics.seed(slice(None), self.np_random)
@@ -72,21 +72,24 @@ class BatchEnv(EnvBase, VectorEnv):
         elif seeds is not None:
             given = which & [own is not None for own in seeds]
             self._dynamics.seed_each([own or 0 for own in seeds], given)
+        self._dynamics.reset(which, **start)
         self._started = True
         waiting = None if self._ended is None else self._ended & ~which
         self._ended = waiting if waiting is not None and waiting.any() else None
         if self.render_mode == "human":
             self.render()
-        return self._get_obs(self.state), self._info(self.action_masks().view(np.int8), ~self._all)
+        return self._get_obs(self._dynamics.state), self._info(self._values_at_reset())
 
-    def _info(self, masks: NDArray[np.int8], clipped: NDArray[np.bool_]) -> dict[str, Any]:
-        everyone = self._all
-        return {
-            "action_mask": masks,
-            "_action_mask": everyone.copy(),
-            "clipped": clipped,
-            "_clipped": everyone.copy(),
-        }
+    def _values_at_reset(self) -> dict[str, Any]:
+        values = {"action_mask": self.action_masks().view(np.int8), "clipped": ~self._all}
+        return values | self._details.at_reset() if self._details else values
+
+    def _info(self, values: dict[str, Any]) -> dict[str, Any]:
+        """`values`, each with the mask by which Gymnasium marks the copies that have it."""
+        info = {}
+        for key, value in values.items():
+            info[key], info[f"_{key}"] = value, self._all.copy()
+        return info
 
     def _checked_seeds(self, seed: Any) -> int | list[int | None] | None:
         if not isinstance(seed, Sequence | np.ndarray) or isinstance(seed, str):
@@ -111,11 +114,14 @@ class BatchEnv(EnvBase, VectorEnv):
         if idle is not None:
             dynamics.reset(idle)
 
-        obs, rewards, masks, flags = outcome = dynamics.new_outcome()
+        discrete = self.observation == "discrete"
+        obs, rewards, masks, flags = outcome = dynamics.new_outcome(obs=discrete)
         any_ended = dynamics.step(actions, outcome, idle)
         terminated, truncated, clipped = flags[TERMINATED], flags[TRUNCATED], flags[CLIPPED]
-        info = self._info(masks, clipped)
-        obs = self._get_obs(obs)
+        values = {"action_mask": masks, "clipped": clipped}
+        if self._details:
+            values |= self._details.after_step()
+        obs, info = obs if discrete else self._get_obs(dynamics.state), self._info(values)
         self._ended = terminated | truncated if any_ended else None
         if self._ended is not None and self.autoreset_mode is AutoresetMode.SAME_STEP:
             obs, info = self._reset_at_once(self._ended, obs, info)
@@ -131,9 +137,9 @@ class BatchEnv(EnvBase, VectorEnv):
         final_obs[ended] = np.fromiter(obs[ended], object)
         final_info = {key: ended.copy() if key[0] == "_" else value.copy() for key, value in info.items()}
         self._dynamics.reset(ended)
-        return self._get_obs(self.state), info | {
-            "action_mask": self.action_masks().view(np.int8),
-            "clipped": info["clipped"] & ~ended,
+        for key, values in self._values_at_reset().items():
+            info[key][ended] = values[ended]
+        return self._get_obs(self._dynamics.state), info | {
             "final_obs": final_obs,
             "_final_obs": ended.copy(),
             "final_info": final_info,
@@ -147,8 +153,8 @@ class BatchEnv(EnvBase, VectorEnv):
     def render(self) -> Any:
         """A frame for each copy. "human" shows copy 0."""
         if self.render_mode in (None, "human"):
-            return self._renderer.render(self._dynamics.state[0])
-        return tuple(self._renderer.render(state) for state in self._dynamics.state)
+            return self._frame(0)
+        return tuple(map(self._frame, range(self.num_envs)))
 
     def close_extras(self, **kwargs: Any) -> None:
         # Some releases of Gymnasium also close an environment whose arguments were refused.
@@ -179,14 +185,9 @@ class VMIAllocVectorEnv(BatchEnv):
         max_episode_steps: int | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         observation: str = "discrete",
+        demand: Any = None,
+        details: bool = False,
     ) -> None:
-        dynamics = Dynamics(
-            route,
-            num_envs,
-            information=information,
-            reward=reward,
-            cycles=cycles,
-            max_cycles=max_cycles,
-            max_steps=max_episode_steps,
-        )
-        super().__init__(dynamics, observation, strict, render_mode, autoreset_mode)
+        options = {"information": information, "reward": reward, "cycles": cycles, "max_cycles": max_cycles}
+        dynamics = fixed_route_dynamics(route, num_envs, demand, max_steps=max_episode_steps, **options)
+        super().__init__(dynamics, observation, strict, render_mode, autoreset_mode, details)

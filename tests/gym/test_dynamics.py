@@ -45,8 +45,9 @@ def test_without_demand_a_step_is_that_of_the_written_out_table(route):
 def test_the_compiled_step_agrees_step_by_step(information, depot, reward, cycles, data):
     route, copies = data.draw(any_routes(information, depot)), 8
     options = {"information": information, "reward": reward, "cycles": cycles}
-    compiled, params = Dynamics(route, copies, record_demand=True, **options), Parameters.of(route, **options)
-    parts, layout, generator = params.timetable.shares.shape[1], route.layout, np.random.default_rng(0)
+    compiled, params = Dynamics(route, copies, **options), Parameters.of(route, **options)
+    compiled.record_demand()
+    layout, generator = route.layout, np.random.default_rng(0)
     state = dynamics.State(
         *(None if part is None else np.stack([part] * copies) for part in dynamics.start(params))
     )
@@ -55,7 +56,7 @@ def test_the_compiled_step_agrees_step_by_step(information, depot, reward, cycle
     for _ in range(3 * layout.decisions):
         actions = generator.integers(-1, layout.actions + 1, copies)
         compiled.step(actions, outcome)
-        moved = dynamics.step(params, state, actions, *np.split(compiled.demand, [parts], axis=1))
+        moved = dynamics.step(params, state, actions, *compiled.step_demand())
         state = moved.state
         assert (dynamics.observe(state) == outcome.obs).all()
         assert (dynamics.masks(params, state, layout.actions) == outcome.masks).all()

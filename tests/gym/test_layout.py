@@ -110,3 +110,11 @@ def test_observations_may_be_floats_and_have_cycles_left():
 def test_wrong_observations(obs, message):
     with pytest.raises(InputError, match=message):
         Route.load("mixed").layout.check(obs)
+
+
+@pytest.mark.parametrize("route", ["depot-slow", "food-bank", Route.uniform(2, 999_983, 9973, 1, 1, 1, 1)])
+def test_the_compiled_vector_has_the_same_bits(route):
+    dynamics = Dynamics(route, cycles=7)
+    sizes = dynamics.layout.sizes(7)
+    states = np.random.default_rng(0).integers(sizes, size=(5000, len(sizes)))
+    assert (dynamics.vectors(states) == dynamics.layout.to_vector(states, 7)).all()

@@ -31,6 +31,33 @@ def test_it_is_stable_baselines_loop_over_single_environments(name, options):
             assert data_equivalence(ours.env_method("action_masks"), theirs.env_method("action_masks"))
 
 
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("VMIAlloc-v0", {"details": True}), ("VMIAllocRandom-v0", {"details": True}), ("VMIAllocHidden-v0", {})],
+)
+def test_each_copy_answers_as_in_stable_baselines_own_batch(name, options):
+    ours = SB3VecEnv(num_envs=3, env_id=name, max_cycles=1, **options)
+    theirs = DummyVecEnv([lambda: gym.make(name, max_cycles=1, **options)] * 3)
+    chosen = {"route": "default"} if "Random" in name else {"levels": [1, 2, 1, 0]}
+    for env in (ours, theirs):
+        env.seed(4)
+        env.set_options([{}, chosen, {}])
+    assert data_equivalence(ours.reset(), theirs.reset())
+    for actions in np.random.default_rng(0).integers(5, size=(9, 3)):
+        assert data_equivalence(ours.reset_infos, theirs.reset_infos)
+        (obs, *_, infos), (expected, *_, expected_infos) = ours.step(actions), theirs.step(actions)
+        assert data_equivalence(obs, expected)
+        for info, other in zip(infos, expected_infos, strict=True):
+            assert other.keys() - info.keys() <= {"action_mask", "TimeLimit.truncated"}
+            assert data_equivalence(info, {key: other[key] for key in info})
+        assert data_equivalence(ours.get_attr("state", [2, 0]), theirs.get_attr("state", [2, 0]))
+        assert data_equivalence(
+            *([masks() for masks in env.get_attr("action_masks")] for env in (ours, theirs))
+        )
+    for attribute in "observation_space", "action_space", *["route"] * ("Hidden" not in name):
+        assert ours.get_attr(attribute) == theirs.get_attr(attribute)
+
+
 def test_episodes_last_100_cycles_unless_told():
     env = SB3VecEnv()
     env.reset()

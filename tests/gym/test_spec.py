@@ -41,3 +41,23 @@ def test_gymnasiums_checker_and_what_recorders_need_of_info(name, options, obser
     infos = env.reset(seed=0)[-1], env.step(0)[-1]
     assert infos[0].keys() == infos[1].keys() == {"action_mask", "clipped"}
     assert all(isinstance(value, np.ndarray | np.generic) for info in infos for value in info.values())
+
+
+def test_a_batch_is_rebuilt_when_its_mode_is_the_enum():
+    mode = gym.vector.AutoresetMode.SAME_STEP
+    spec = gym.make_vec("VMIAlloc-v0", 2, autoreset_mode=mode).spec
+    assert gym.make_vec(EnvSpec.from_json(spec.to_json())).autoreset_mode is mode
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("VMIAlloc-v0", {"demand": np.arange(8).reshape(2, 4), "reward": "realised", "details": True}),
+        ("VMIAllocRandom-v0", {"routes": [Route.load("unlike"), "default"], "scale": 2}),
+    ],
+)
+def test_a_trace_and_a_list_of_routes_are_rebuilt(name, options):
+    env = gym.make(name, **options)
+    rebuilt = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    assert rebuilt.spec == env.spec
+    assert data_equivalence(*([each.reset(seed=1), *map(each.step, [2] * 8)] for each in (rebuilt, env)))

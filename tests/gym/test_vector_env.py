@@ -45,6 +45,13 @@ def assert_same(ours, theirs):
         ("VMIAllocFinite-v0", {"route": "mixed", "reward": "realised", "cycles": 2}),
         ("VMIAllocFinite-v0", {"route": "depot", "reward": "realised", "cycles": 2, "observation": "vector"}),
         ("VMIAllocHidden-v0", {"max_cycles": 2}),
+        ("VMIAlloc-v0", {"demand": np.arange(8).reshape(2, 4), "reward": "realised", "details": True}),
+        (
+            "VMIAllocFinite-v0",
+            {"demand": lambda rng, t: rng.poisson(t, 4), "reward": "realised", "cycles": 2},
+        ),
+        ("VMIAllocRandom-v0", {"max_cycles": 2, "reward": "realised", "details": True}),
+        ("VMIAllocRandom-v0", {"max_cycles": 2, "routes": ["default", "tight"], "scale": 2}),
     ],
 )
 def test_the_batch_is_gymnasiums_loop_over_single_environments(name, options, mode):

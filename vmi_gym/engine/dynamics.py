@@ -1,5 +1,6 @@
 """A batch of copies of a route, and the compiled step that moves them. One environment is a batch of one."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -9,10 +10,12 @@ from numpy.typing import NDArray
 
 from vmi_gym.costs import REWARDS
 from vmi_gym.engine import step_kernel
-from vmi_gym.engine.random_kernel import seeded_states
+from vmi_gym.engine.random_kernel import draw_bits, seeded_states
 from vmi_gym.engine.step_kernel import CLIPPED, NEVER, TERMINATED, TRUNCATED
 from vmi_gym.engine.step_tables import step_tables
+from vmi_gym.engine.vector_kernel import write_vectors
 from vmi_gym.information import check_information
+from vmi_gym.parameters import Parameters
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support import checks, limits
 from vmi_gym.support.compiled import specialised
@@ -59,19 +62,18 @@ class Dynamics:
         max_cycles: The cycles after which an episode is truncated.
         max_steps: The steps after which it is, if that is sooner.
         demand_source: Gives the demand, in place of draws from the route's distributions.
-        record_demand: Whether to keep what is drawn in `demand`.
 
     Attributes:
         state: Each copy's observation in whole numbers.
         steps: The steps that each copy has taken in its episode.
-        demand: The last step's by `[copy, part, customer]`, if it is given or recorded. An entry counts only
-            where a level fell. Drawn closing demand has the parts after those of an ordinary step.
         listeners: Called before each step, once its demand is known.
         routes_vary: Whether each episode has a route of its own, which `route_of` gives. `route` then has
             only the right numbers of columns and actions.
     """
 
     routes_vary = False
+    # Each copy's own figures for the compiled step, where routes vary and the step must know them.
+    _own: Any = None
 
     def __init__(
         self,
@@ -84,7 +86,6 @@ class Dynamics:
         max_cycles: int | None = None,
         max_steps: int | None = None,
         demand_source: DemandSource | None = None,
-        record_demand: bool = False,
     ) -> None:
         self.route = route = Route.load(route)
         self.copies = copies = checks.whole("num_envs", copies, limits.COPIES, least=1)
@@ -120,8 +121,9 @@ class Dynamics:
         self._rng_states = seeded_states(np.arange(copies, dtype=np.uint64))
         # For the realised reward: the costs that have arisen at each customer since the last arrival.
         self._accrued = np.zeros((copies, route.stops))
-        parts = 1 if given else 1 + self._tables.draws["part"].max()
-        self.demand = np.zeros((copies if given or record_demand else 0, parts, route.stops), np.int64)
+        # A step's demand by copy, part and customer, if it is given or recorded.
+        self.demand = np.zeros((copies * given, 1, route.stops), np.int64)
+        self._reciprocals = 1 / layout.vector_scales(self.cycles)
         self._demand_source = demand_source
         self.listeners: list[Listener] = []
 
@@ -134,6 +136,32 @@ class Dynamics:
         """The route of one copy's episode. It is known by the time that listeners hear its first step."""
         return self.route
 
+    def parameters(self) -> Parameters:
+        """What the plain functions take for these dynamics."""
+        return self._parameters
+
+    @cached_property
+    def _parameters(self) -> Parameters:
+        return Parameters.of(self.route, information=self.information, reward=self.reward, cycles=self.cycles)
+
+    def record_demand(self) -> None:
+        """From now on, keep each step's draws for `step_demand`."""
+        if self._demand_source is None:
+            shape = self.copies, 1 + int(self._tables.draws["part"].max()), self.route.stops
+            require_memory(64 * math.prod(shape), "recording the demand", "use fewer copies")
+            self.demand = np.zeros(shape, np.int64)
+            vars(self).pop("_kernel", None)
+
+    def step_demand(self) -> list[Integers]:
+        """The last step's demand and closing demand, as the plain `step` takes them."""
+        if self._demand_source is not None:
+            return [self.demand, self.demand]
+        return np.split(self.demand, [self._parameters.timetable.shares.shape[1]], axis=1)
+
+    def random_bits(self, copies: Integers, count: int) -> NDArray[np.uint64]:
+        """The next `count` random numbers of each of these copies."""
+        return draw_bits(self._rng_states, copies, count)
+
     def seed(self, copy: int | slice, generator: np.random.Generator) -> None:
         """Start the random numbers of one copy, or of a slice of them, from draws of `generator`."""
         self._rng_states[copy] = generator.integers(2**63, size=self._rng_states[copy].shape)
@@ -143,12 +171,16 @@ class Dynamics:
         bits = np.array([seed % 2**64 for seed in seeds], np.uint64)
         self._rng_states[which] = seeded_states(bits[which])
 
+    def checked_levels(self, levels: Any) -> Integers:
+        """`levels` as an array, if it has a valid row for all copies or for each."""
+        levels = self.layout.check_levels(levels)
+        if levels.ndim == 2 and len(levels) != self.copies:
+            raise InputError(f"levels has {len(levels)} rows: give one row, or one for each copy")
+        return levels
+
     def reset(self, which: NDArray[np.bool_] | slice, levels: Any = None) -> None:
         """Put the chosen copies at the route's start, with `levels` or the route's initial ones."""
-        if levels is not None:
-            levels = self.layout.check_levels(levels)
-            if levels.ndim == 2 and len(levels) != self.copies:
-                raise InputError(f"levels has {len(levels)} rows: give one row, or one for each copy")
+        levels = None if levels is None else self.checked_levels(levels)
         self.state[which] = self._start
         if levels is not None:
             self.layout.levels(self.state)[which] = levels if levels.ndim == 1 else levels[which]
@@ -158,11 +190,14 @@ class Dynamics:
     def masks(self) -> NDArray[np.bool_]:
         """Which actions are feasible now, with shape (copies, actions)."""
         masks = np.empty((self.copies, self.layout.actions), np.int8)
-        step_kernel.write_masks(self._rules, self._tables.stops, self.state, self.steps, _NONE_IDLE, masks)
+        figures = self._rules, self._tables.stops, self._own
+        step_kernel.write_masks(*figures, self.state, self.steps, _NONE_IDLE, masks)
         return masks.view(np.bool_)
 
     def require_feasible(self, actions: NDArray[np.int64], idle: NDArray[np.bool_] | None = None) -> None:
-        least, most = map(self.layout.to_action, self.layout.drop_range(self.state))
+        masks = self.masks()
+        least = masks.argmax(axis=1)
+        most = least + masks.sum(axis=1) - 1
         wrong = (actions < least) | (actions > most)
         for copy in np.flatnonzero(wrong if idle is None else wrong & ~idle):
             place = f" in copy {copy}" if self.copies > 1 else ""
@@ -171,9 +206,16 @@ class Dynamics:
                 f"give {least[copy]} to {most[copy]}, as action_masks() shows"
             )
 
-    def new_outcome(self) -> Outcome:
+    def vectors(self, states: Integers) -> NDArray[np.float32]:
+        """A batch of valid states in the form of `observation="vector"`."""
+        vectors = np.zeros((len(states), len(self._reciprocals) + self.layout.decisions - 1), np.float32)
+        write_vectors(states.reshape(len(states), len(self._reciprocals)), self._reciprocals, vectors)
+        return vectors
+
+    def new_outcome(self, obs: bool = True) -> Outcome:
+        """Arrays for `step` to fill. Without `obs`, that one is empty, for a caller who reads `state`."""
         return Outcome(
-            np.empty(self.state.shape, np.int64),
+            np.empty((self.copies * obs, self.state.shape[1]), np.int64),
             np.empty(self.copies),
             np.empty((self.copies, self.layout.actions), np.int8),
             np.empty((3, self.copies), np.bool_),
@@ -197,7 +239,16 @@ class Dynamics:
     @cached_property
     def _kernel(self) -> Callable[..., int]:
         """The compiled step with this object's own arrays filled in."""
-        own = self._rules, *self._tables, self.state, self.steps, self._rng_states, self._accrued, self.demand
+        own = (
+            self._rules,
+            *self._tables,
+            self._own,
+            self.state,
+            self.steps,
+            self._rng_states,
+            self._accrued,
+            self.demand,
+        )
         return partial(specialised(step_kernel.step, *own, self.steps, _NONE_IDLE, *self.new_outcome()), *own)
 
     def __getstate__(self) -> dict[str, Any]:

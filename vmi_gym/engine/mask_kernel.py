@@ -1,4 +1,4 @@
-"""Which actions are feasible, in compiled form. `Layout.drop_range` is the same rule outside the kernels."""
+"""Which actions are feasible, in compiled form. `dynamics.feasible` is the plain one."""
 
 from typing import Any
 
@@ -31,10 +31,10 @@ def _ones(count: int) -> int:
 
 
 @kernel
-def write_group_masks(rule: Any, stops: Any, state: Any, masks: Any, work: Any) -> None:
+def write_group_masks(rule: Any, stops: Any, own: Any, state: Any, masks: Any, work: Any) -> None:
     """Write the masks of the rows of `state`, which are at one stop, into the first rows of `masks`.
 
-    Later rows of `masks` may be overwritten, so groups must be taken in order.
+    `own` is as for the step. Later rows of `masks` may be overwritten, so groups must be taken in order.
     """
     stop, count, actions = state[0, STOP], len(state), masks.shape[1]
     storage, column, begins, ends = stops[stop].storage, np.uint64(LEVELS + stop), work[0], work[1]
@@ -46,6 +46,8 @@ def write_group_masks(rule: Any, stops: Any, state: Any, masks: Any, work: Any) 
         for k in range(count):
             begins[k], ends[k] = state[k, LOAD], state[k, column]
         for k in range(count):
+            if own is not None:
+                truck, storage = own[k].truck, own[k].storage
             least, most = drop_range(truck, pickups, storage, begins[k], ends[k])
             begins[k], ends[k] = least + offset, most + offset + 1
 

@@ -40,3 +40,13 @@ def draw_demands(table: Any, rng_states: Any, units: Any) -> None:
         entry, chance = table[np.uint64(slot)], np.int64(np.uint64(units[k]) >> np.uint64(2))
         # Arithmetic, because a branch here would be mispredicted half the time.
         units[k] = slot + (chance >= entry.chance) * (entry.alias - slot)
+
+
+@kernel
+def draw_bits(rng_states: Any, copies: Any, count: int) -> Any:
+    """The next `count` numbers of each of these copies."""
+    bits = np.empty((len(copies), count), np.uint64)
+    for row, copy in enumerate(copies):
+        for column in range(count):
+            bits[row, column] = random_bits(rng_states, copy)
+    return bits

@@ -6,6 +6,9 @@ same rules, so those are looked up once, and each phase of the step is a short l
 Each phase is given only the group's rows. Its arithmetic runs on columns copied into `work`, where the
 compiler can use vector instructions. A column's index is unsigned (`_at`), which spares Numba's
 check for a negative one.
+
+Where each copy has a route of its own, `own[stop, copy]` overrides the shared figures. Otherwise it is
+`None`, and Numba leaves those branches out.
 """
 
 from typing import Any
@@ -31,6 +34,7 @@ RULES = records(
     depot_holding="f8",
     order_cost="f8",
 )
+OWN_FIGURES = records(truck="i8", storage="i8", penalty="f8", costs="i8", holding="f8", shortage="f8")
 NEVER = 2**62
 # Rows of `flags`.
 TERMINATED, TRUNCATED, CLIPPED = range(3)
@@ -61,27 +65,48 @@ def _group_end(state: Any, steps: Any, idle: Any, first: int) -> int:
 
 
 @kernel
+def _own_rows(own: Any, stop: int, first: int) -> Any:
+    if own is None:
+        return None
+    return own[stop, first:]
+
+
+@kernel
 def _serve(
-    rule: Any, stops: Any, costs: Any, state: Any, actions: Any, rewards: Any, clipped: Any, work: Any
+    rule: Any,
+    stops: Any,
+    costs: Any,
+    own: Any,
+    state: Any,
+    actions: Any,
+    rewards: Any,
+    clipped: Any,
+    work: Any,
 ) -> None:
     """Make the drop, pay what is known of its cost, and drive to the next stop."""
     stop, loads, levels = state[0, STOP], work[0], work[1]
     here, column, follunpaid = stops[stop], _at(LEVELS + stop), (stop + 1) % len(stops)
     truck, offset, pickups = rule.truck, rule.offset, rule.pickups
-    storage, penalty, level_costs = here.storage, here.penalty, costs[here.costs :]
+    storage, penalty, first_cost = here.storage, here.penalty, here.costs
     for k in range(len(state)):
         loads[k], levels[k] = state[k, LOAD], state[k, column]
     for k in range(len(state)):
+        if own is not None:
+            truck, storage = own[k].truck, own[k].storage
         least, most = drop_range(truck, pickups, storage, loads[k], levels[k])
         drop = min(max(actions[k], least + offset), most + offset) - offset
         clipped[k] = drop + offset != actions[k]
         loads[k] -= drop
         levels[k] += drop
     for k in range(len(state)):
+        if own is not None:
+            truck, penalty = own[k].truck, own[k].penalty
         rewards[k] = 0.0 - penalty * loads[k]
         loads[k] = loads[k] if follunpaid else truck
     for k in range(0 if rule.realised else len(state)):
-        rewards[k] -= level_costs[_at(levels[k])]
+        if own is not None:
+            first_cost = own[k].costs
+        rewards[k] -= costs[_at(first_cost + levels[k])]
     for k in range(len(state)):
         state[k, LOAD], state[k, STOP], state[k, column] = loads[k], follunpaid, levels[k]
 
@@ -112,12 +137,14 @@ def _find_demand(rule: Any, draw: Any, slots: Any, rng_states: Any, demand: Any,
 
 
 @kernel
-def _deplete(draw: Any, charged: bool, units: Any, state: Any, accrued: Any) -> None:
+def _deplete(draw: Any, own: Any, charged: bool, units: Any, state: Any, accrued: Any) -> None:
     """Take `units` from one customer's level. If `charged`, their cost accrues until the next arrival."""
-    column = _at(LEVELS + draw.customer)
+    column, holding, shortage = _at(LEVELS + draw.customer), draw.holding, draw.shortage
     for k in range(len(state) if charged else 0):
+        if own is not None:
+            holding, shortage = own[k].holding, own[k].shortage
         left = state[k, column] - units[k]
-        accrued[k] += draw.holding * max(left, 0) + draw.shortage * max(-left, 0)
+        accrued[k] += holding * max(left, 0) + shortage * max(-left, 0)
     for k in range(len(state)):
         state[k, column] = max(state[k, column] - units[k], 0)
 
@@ -163,17 +190,18 @@ def _pay_closing_costs(
             closing[k] += stops[stop].terminal * state[k, LEVELS + stop] + accrued[k, stop]
     for draw in draws[stops[-1].end_draw :]:
         _find_demand(rule, draw, slots, rng_states, demand, units)
-        _deplete(draw, rule.realised != 0, units, later, closing)
+        _deplete(draw, None, rule.realised != 0, units, later, closing)
     for k in range(len(state)):
         rewards[k] -= closing[k]
 
 
 @kernel
-def write_masks(rules: Any, stops: Any, state: Any, steps: Any, idle: Any, masks: Any) -> None:
+def write_masks(rules: Any, stops: Any, own: Any, state: Any, steps: Any, idle: Any, masks: Any) -> None:
     end, work = 0, np.empty((3, min(len(state), _LONGEST_GROUP)), np.int64)
     while end < len(state):
         first, end = end, _group_end(state, steps, idle, end)
-        write_group_masks(rules[0], stops, state[first:end], masks[first:], work)
+        own_here = _own_rows(own, state[first, STOP], first)
+        write_group_masks(rules[0], stops, own_here, state[first:end], masks[first:], work)
 
 
 @kernel
@@ -183,6 +211,7 @@ def step(
     draws: Any,
     costs: Any,
     slots: Any,
+    own: Any,
     state: Any,
     steps: Any,
     rng_states: Any,
@@ -200,7 +229,7 @@ def step(
     ended = end = 0
     while end < len(state):
         first, end = end, _group_end(state, steps, idle, end)
-        rows, paid, unpaid, own_rng_states = (
+        rows, paid, unpaid, generators = (
             state[first:end],
             rewards[first:end],
             accrued[first:end],
@@ -214,25 +243,25 @@ def step(
             if stop == rule.customers:
                 _order(rule, stops[stop].storage, rows, actions[first:], paid, flags[CLIPPED][first:])
             else:
-                _serve(rule, stops, costs, rows, actions[first:], paid, flags[CLIPPED][first:], work)
+                own_here, clipped = _own_rows(own, stop, first), flags[CLIPPED][first:]
+                _serve(rule, stops, costs, own_here, rows, actions[first:], paid, clipped, work)
             for draw in draws[stops[stop].first_draw : stops[stop].end_draw]:
-                _find_demand(rule, draw, slots, own_rng_states, asked, units)
+                _find_demand(rule, draw, slots, generators, asked, units)
                 # Demand before a customer's first visit is charged to no decision, as in the expected reward.
                 visited = taken >= draw.customer + len(stops) - rule.customers
-                _deplete(draw, visited and rule.realised != 0, units, rows, unpaid[:, draw.customer])
+                charged, own_there = visited and rule.realised != 0, _own_rows(own, draw.customer, first)
+                _deplete(draw, own_there, charged, units, rows, unpaid[:, draw.customer])
             _arrive(rule, stop, rows, paid, unpaid)
 
             steps[first:end] = taken + 1
             terminated = taken + 1 == rule.horizon
             truncated = taken + 1 >= rule.time_limit and not terminated
             if terminated:
-                _pay_closing_costs(
-                    rule, stops, draws, slots, rows, own_rng_states, unpaid, asked, paid, units
-                )
+                _pay_closing_costs(rule, stops, draws, slots, rows, generators, unpaid, asked, paid, units)
             ended += len(rows) * (terminated or truncated)
 
         flags[TERMINATED][first:end], flags[TRUNCATED][first:end] = terminated, truncated
-        write_group_masks(rule, stops, rows, masks[first:], work)
+        write_group_masks(rule, stops, _own_rows(own, rows[0, STOP], first), rows, masks[first:], work)
         # Numba's slice assignment is several times slower than this loop.
         shown, kept = obs[first:end].reshape(-1), rows.reshape(-1)
         for entry in range(len(shown)):

@@ -49,7 +49,7 @@ def step_tables(route: Route, information: str, closing: bool = False) -> StepTa
         f"an environment of {route.stops:,} customers",
         "use fewer customers or a coarser unit",
     )
-    by_stop, aliases = draws_by_stop(route, information), _AliasTables()
+    by_stop, aliases = draws_by_stop(route, information), AliasTables()
     stops: list[tuple[float, ...]] = []
     cost_count = draw_count = 0
     for stop, draws in enumerate(by_stop):
@@ -80,7 +80,7 @@ def step_tables(route: Route, information: str, closing: bool = False) -> StepTa
     return StepTables(np.array(stops, _STOP), np.array(rows, _DRAW), costs, aliases.filled())
 
 
-class _AliasTables:
+class AliasTables:
     """The alias tables of a route's distributions, end to end. Equal distributions share one."""
 
     def __init__(self) -> None:

@@ -1,5 +1,6 @@
 """A state as text or as a picture: the truck, the stops and their levels."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -21,47 +22,52 @@ _BAR = 20
 class Renderer:
     """Renders states in one mode. Matplotlib is loaded only when a picture is first asked for."""
 
-    def __init__(self, route: Route, mode: str | None) -> None:
-        self._route = route
+    def __init__(self, mode: str | None) -> None:
         self._mode = mode if mode is None else checks.choice("render_mode", mode, RENDER_MODES)
         self._scene: Scene | None = None
+        self._drawn: Any = None
 
-    def render(self, state: NDArray[np.int64]) -> str | NDArray[np.uint8] | None:
+    def render(self, route: Route, state: NDArray[np.int64]) -> str | NDArray[np.uint8] | None:
         if self._mode == "ansi":
-            return as_text(self._route, state)
+            return as_text(route, state)
         if self._mode == "rgb_array":
-            return self._pixels(state)
+            return self._pixels(route, state)
         if self._mode == "human":
-            self._show(state)
+            self._show(route, state)
         else:
             gym.logger.warn("render() needs a render_mode, as in gym.make(..., render_mode='ansi')")
         return None
 
-    def _pixels(self, state: NDArray[np.int64]) -> NDArray[np.uint8]:
+    def _pixels(self, route: Route, state: NDArray[np.int64]) -> NDArray[np.uint8]:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        from vmi_gym.render.scene import SIZE, Scene
-
-        if self._scene is None:
-            self._scene = Scene(FigureCanvasAgg(Figure(SIZE, dpi=80)).figure, self._route)
-        self._scene.show(state, _heading(self._route, state))
-        canvas: Any = self._scene.figure.canvas
+        scene = self._scene_of(route, lambda size: FigureCanvasAgg(Figure(size, dpi=80)).figure)
+        scene.show(state, _heading(route, state))
+        canvas: Any = scene.figure.canvas
         canvas.draw()
         return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
 
-    def _show(self, state: NDArray[np.int64]) -> None:
+    def _show(self, route: Route, state: NDArray[np.int64]) -> None:
         from matplotlib import pyplot
 
+        scene = self._scene_of(route, lambda size: pyplot.figure(figsize=size))
+        if scene.figure.canvas.required_interactive_framework is None:
+            print(as_text(route, state))
+        else:
+            scene.show(state, _heading(route, state))
+            pyplot.pause(1 / RENDER_FPS)
+
+    def _scene_of(self, route: Route, new_figure: Callable[[Any], Any]) -> "Scene":
+        """The last scene, unless this route looks different."""
         from vmi_gym.render.scene import SIZE, Scene
 
-        if self._scene is None:
-            self._scene = Scene(pyplot.figure(figsize=SIZE), self._route)
-        if self._scene.figure.canvas.required_interactive_framework is None:
-            print(as_text(self._route, state))
-        else:
-            self._scene.show(state, _heading(self._route, state))
-            pyplot.pause(1 / RENDER_FPS)
+        drawn = route.truck, route.storages, route.names, route.depot
+        if self._scene is None or drawn != self._drawn:
+            figure = new_figure(SIZE) if self._scene is None else self._scene.figure
+            figure.clear()
+            self._scene, self._drawn = Scene(figure, route), drawn
+        return self._scene
 
     def close(self) -> None:
         if self._scene is not None and self._mode == "human":

@@ -11,6 +11,8 @@ MEAN_DEMAND = 10_000
 # The most that one cycle's demand can be; a fitted distribution may pass it with probability under 1e-16.
 DEMAND = 1_000_000
 COST = 1e12
+# Of drawn routes. The probability of no demand would soon be too small for a double.
+SCALE = 200
 CYCLES = 1_000_000
 COPIES = 10_000_000
 NAME_LENGTH = 200

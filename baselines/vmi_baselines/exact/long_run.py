@@ -15,6 +15,8 @@ Floats = NDArray[np.float64]
 
 # The probability that may still be out of place, estimated as the last change times the sweeps so far.
 _TOLERANCE = 3e-8
+# The probabilities are scaled back once their sum is this far from 1.
+_LEAK = 1e-12
 # Bounds are tight when they are within this share of the cost, plus this share of the dearest cycle's cost.
 _WIDTH, _FLOOR = 1e-8, 1e-10
 
@@ -46,6 +48,9 @@ class Distribution:
             if restart:
                 later *= 1 - restart
                 later[start] += restart
+            # No cycle takes back probability that rounding has added, and a far extrapolation magnifies it.
+            if abs((total := later.sum()) - 1) > _LEAK:
+                later /= total
 
         # Where demand is rare, little moves in a cycle even far from the long run.
         demands = (customer.demand.exceeds(np.zeros(1, np.int64))[0] for customer in problem.route.customers)

@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -99,7 +100,7 @@ class Meter:
         if taken > OVERRUN * self._expected:
             self._expected = 2 * taken
             self._announce(f"{self._doing} takes more work than was foreseen. The rest", taken)
-        total = self._begun + max(self._expected, 1.05 * taken)
+        total = self._begun + max(self._expected, 1.25 * taken)
         self._progress(int(1000 * self._spent), int(1000 * total) + 1)
 
     def finish(self) -> None:
@@ -186,6 +187,19 @@ def pooled_stop_seconds(route: Route, states: Floats) -> Floats:
     each_state = levels * (5e-10 + 6e-11 * levels)
     in_loops = states * (1 - (levels - 1) / rows) * each_state
     return in_loops + (rows - levels + 1) * levels**2 * 2e-9 + 2e-5
+
+
+def pooled_sweep_seconds(route: Route, states: Floats) -> float:
+    """A sweep of the search, backward or forward, with its share of L-BFGS's work."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return 5e-6 * float(states @ np.add(route.storages, 1))
+    # Over a whole search the kernels take 0.7 of their stops' estimates, and two cores gain 1.45.
+    return 0.7 / 1.45 * float(pooled_stop_seconds(route, states).sum()) + 3e-5 * route.stops
+
+
+def pooled_check_seconds(route: Route, states: Floats) -> float:
+    """Checking a certificate, by one sweep in NumPy."""
+    return 6 * float(pooled_stop_seconds(route, states).sum())
 
 
 # Simulation.

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from vmi_baselines import baseline, bounds, pooled_bound, price_bound, score
-from vmi_baselines.bounds.pooled import FULL_STEPS
-from vmi_baselines.bounds.pooled_search import search_seconds
+from vmi_baselines.bounds.pooled import search_seconds
+from vmi_baselines.bounds.pooled_search import USUAL_SWEEPS
 from vmi_gym import Customer, Poisson, Route
 
 SHORT = "default", "lumpy", "unlike", "six", "tight", "water"
@@ -89,7 +89,7 @@ def _timed_search(name: str, route: Route, reuse: bool) -> bounds.PooledBound:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     print(
         f"{name}: {bound.cost:.4f} in {wall:.1f} s ({cpu:.1f} s of CPU; a search is estimated at "
-        f"{search_seconds(route, FULL_STEPS):.1f} s), peak {peak:.2f} GB"
+        f"{search_seconds(route, USUAL_SWEEPS):.1f} s), peak {peak:.2f} GB"
     )
     return bound
 

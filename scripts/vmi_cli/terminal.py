@@ -3,14 +3,16 @@
 Nothing is read as markup, so a customer's name appears as it was typed.
 """
 
+import functools
 import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, TextIO
 
 from vmi_cli.characters import printable
+from vmi_cli.pace import Pace
 from vmi_cli.typesetting import Table, wrapped
 
 # Work that is expected to take longer than this is announced.
@@ -84,6 +86,11 @@ def report(as_json: bool, result: Mapping[str, Any], *parts: Any) -> None:
     sys.stdout.flush()
 
 
+def show(*lines: str) -> None:
+    """Print a first part of the result, ahead of the `report`."""
+    print(*(part for line in lines for part in _lines(line, sys.stdout)), sep="\n", flush=True)
+
+
 def note(text: str) -> None:
     print(*_lines(text, sys.stderr), sep="\n", file=sys.stderr, flush=True)
 
@@ -128,27 +135,43 @@ def percent(fraction: float | None, digits: int = 2) -> str:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[..., None]]:
-    """Yield `update(done, total, text, label)`, which keeps what is left out. Only a terminal shows it."""
-    if not sys.stderr.isatty():
-        yield lambda *_, **__: None
-        return
+    """Yield `update(done, total, text, doing)`, which keeps what is left out. `doing` begins other work.
+
+    A terminal shows a bar with the time left. A log gets a line with that time now and then.
+    """
+    pace = Pace(NOTICEABLE_SECONDS)
+    with _bar(label) if sys.stderr.isatty() else nullcontext() as draw:
+
+        def update(done: Any = None, total: Any = None, text: str | None = None, doing: str = "") -> None:
+            nonlocal label
+            fields: dict[str, Any] = {} if text is None else {"text": text}
+            if doing:
+                label, done = doing, 0
+                fields = {"description": doing.partition(" ")[0], "text": "", "left": ""}
+                pace.restart()
+            if total and (left := pace.seconds_left(done, total)) is not None:
+                fields["left"] = f"about {duration(left)} left"
+                if not draw and pace.news(left):
+                    note(f"{label}: {fields['left']}, at the pace so far.")
+            if draw:
+                draw(completed=done, total=total, **fields)
+
+        yield update
+
+
+@contextmanager
+def _bar(label: str) -> Iterator[Callable[..., None]]:
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
     columns = (
         TextColumn("{task.description}", markup=False),
         # The bar takes the room that the words leave.
         BarColumn(bar_width=None),
         TaskProgressColumn(),
-        TimeElapsedColumn(),
+        TextColumn("{task.fields[left]}", markup=False),
         TextColumn("{task.fields[text]}", markup=False),
     )
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(label, total=None, text="")
-
-        def update(done: Any = None, total: Any = None, text: str | None = None, label: Any = None) -> None:
-            fields: dict[str, Any] = {} if text is None else {"text": text}
-            bar.update(task, completed=done, total=total, description=label, **fields)
-
-        yield update
+        yield functools.partial(bar.update, bar.add_task(label, total=None, left="", text=""))

@@ -23,9 +23,8 @@ def waiting(quicker: str | None = None, **by_verb: str | None) -> Iterator[Calla
     with progress_bar("Working") as update:
 
         def begin(doing: str, seconds: float) -> None:
-            verb = doing.partition(" ")[0]
-            announce(doing, seconds, by_verb.get(verb.lower(), quicker))
-            update(0, label=verb, text="")
+            announce(doing, seconds, by_verb.get(doing.partition(" ")[0].lower(), quicker))
+            update(doing=doing)
 
         with reporting(update, begin):
             yield lambda text: update(text=text)

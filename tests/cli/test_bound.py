@@ -22,6 +22,26 @@ def test_the_price_bound_comes_with_a_warning(cli, option):
     assert "10 to 25% too low" in found["notes"][0]
 
 
+def test_a_long_route_is_not_warned_of_as_a_short_one_is(cli):
+    for notes in (
+        cli("bound", "food-bank", "--json").json["notes"],
+        price_bound("food-bank").to_dict()["notes"],
+    ):
+        assert "within a few percent" in notes[0] and "25%" not in notes[0]
+
+
+@pytest.mark.parametrize("as_json", [[], ["--json"]])
+def test_the_price_bound_is_shown_before_a_long_search(cli, monkeypatch, as_json):
+    def killed(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("vmi_baselines.bounds.pooled._search", killed)
+    Route.uniform(40, 80, 6, 2, 1, 4, 2).save("forty.toml")
+    ran = cli("bound", "forty.toml", *as_json)
+    assert f"information: {price_bound('forty.toml').cost:.6g}" in (ran.err if as_json else ran.out)
+    assert "Finding the pooled bound will take about" in ran.err
+
+
 def test_the_case_size_that_is_named_gives_the_pooled_bound(cli, tmp_path):
     path = tmp_path / "bulky.toml"
     Route.uniform(3, truck=1500, storage=1000, mean=500, holding=0.05, shortage=1, penalty=0.1).save(path)

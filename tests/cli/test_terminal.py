@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from vmi_cli import terminal
 from vmi_cli.main import app
 from vmi_cli.routes import open_route
-from vmi_cli.terminal import Answer, announce, report, table
+from vmi_cli.terminal import Answer, announce, progress_bar, report, table
 from vmi_gym import Route
 
 FIGURES = st.floats(-1e5, 1e5).map("{:,.2f}".format) | st.floats(0, 1).map("{:.1%}".format)
@@ -85,6 +85,43 @@ def test_only_long_work_is_announced(capsys, seconds, words):
     announce("Solving", seconds, "--cases 2 is quicker")
     said = f"Solving will take about {words}; --cases 2 is quicker.\n" if words else ""
     assert tuple(capsys.readouterr()) == ("", said)
+
+
+def waited(monkeypatch, step_seconds):
+    """Report 100 steps that take so long each, on a clock of our own."""
+    now = [0.0]
+    monkeypatch.setattr("vmi_cli.pace.monotonic", lambda: now[0])
+    with progress_bar("Working") as update:
+        update(doing="Solving 9 states")
+        for done, seconds in enumerate(step_seconds, 1):
+            now[0] += seconds
+            update(done, 100)
+
+
+@pytest.mark.parametrize(
+    ("step_seconds", "lefts"),
+    [
+        ([0.05] * 100, []),
+        ([0.5] * 100, ["40 seconds"]),
+        # Compiling is no part of the pace.
+        ([30] + [0.5] * 99, ["50 seconds"]),
+        ([0.25] * 40 + [0.3] * 60, ["15 seconds"]),
+        # The work slows down so much that the first forecast is corrected.
+        ([0.25] * 40 + [1] * 20, ["15 seconds", "20 seconds"]),
+    ],
+)
+def test_a_log_is_told_the_time_left_by_the_measured_pace(capsys, monkeypatch, step_seconds, lefts):
+    waited(monkeypatch, step_seconds)
+    said = [f"Solving 9 states: about {left} left, at the pace so far." for left in lefts]
+    assert capsys.readouterr().err.splitlines() == said
+
+
+def test_a_terminal_shows_the_time_left_in_its_bar(capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    waited(monkeypatch, [2] * 70)
+    shown = capsys.readouterr().err
+    assert "Solving" in shown and "about 60 seconds left" in shown and "pace" not in shown
 
 
 def test_a_route_in_cases_is_named_in_text_and_in_json(capsys):

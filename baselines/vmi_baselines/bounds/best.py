@@ -1,4 +1,4 @@
-"""The best bound that holds for a problem and is cheap enough. The route decides, and never the clock."""
+"""The best bound that holds for a problem and is cheap enough."""
 
 import math
 from contextlib import suppress
@@ -11,7 +11,7 @@ from vmi_baselines.bounds.pooled import (
     pooled_bound,
     pooled_seconds,
 )
-from vmi_baselines.bounds.price import WEAKNESS, Bound, price_bound
+from vmi_baselines.bounds.price import Bound, price_bound, price_caveat
 from vmi_baselines.problem import Problem
 from vmi_gym.support.errors import TooLargeError
 
@@ -22,7 +22,7 @@ def best_bound(problem: Problem, seconds: float = SCORE_SECONDS, *, stoppable: b
     Args:
         problem: The route, the information and the objective.
         seconds: The most work to take on, in seconds on two cores as estimated from the route.
-        stoppable: Whether Ctrl-C ends a search with the bound so far, rather than raise `KeyboardInterrupt`.
+        stoppable: Whether Ctrl-C, or twice `seconds` by the clock, ends a search with the bound so far.
 
     Returns:
         The pooled bound or else the price bound, as its `method` says. `None` for a total cost or a route
@@ -58,8 +58,9 @@ def weak_bound_note(problem: Problem, seconds: float = SCORE_SECONDS, cases: int
     """
     if bound_method(problem, seconds) != "price":
         return None
+    caveat = price_caveat(problem.route.stops)
     if problem.information != "imperfect":
-        return f"{WEAKNESS} The tighter pooled bound holds only for imperfect information."
+        return f"{caveat} The tighter pooled bound holds only for imperfect information."
     ways = []
     # A size that is quick serves `score` too.
     if size := case_size(problem.route, min(seconds, SCORE_SECONDS)):
@@ -69,7 +70,7 @@ def weak_bound_note(problem: Problem, seconds: float = SCORE_SECONDS, cases: int
     elif not size and (size := case_size(problem.route, SECONDS)):
         ways.append(f"would fit the minutes of `vmi-gym bound` in {_cases(size, cases)}")
     fits = ", and ".join(ways) or "does not fit this route, even in cases"
-    return f"{WEAKNESS} The tighter pooled bound {fits}."
+    return f"{caveat} The tighter pooled bound {fits}."
 
 
 def _cases(size: int, already: int | None) -> str:

@@ -12,11 +12,11 @@ from vmi_baselines import effort
 from vmi_baselines.bounds.certificate import Certificate, read_certificate, route_digest
 from vmi_baselines.bounds.pooled_model import stop_states, threaded_model
 from vmi_baselines.bounds.pooled_search import (
-    STAGES,
+    FEWEST_SWEEPS,
+    MOST_SWEEPS,
+    USUAL_SWEEPS,
     Search,
-    check_seconds,
     first_certificate,
-    search_seconds,
 )
 from vmi_baselines.bounds.price import Bound, price_bound, require_full_truck
 from vmi_baselines.effort import Progress
@@ -29,8 +29,6 @@ from vmi_gym.support.memory import large_number, require_memory
 SECONDS = 240.0
 # The estimated seconds that a bound may add to a score.
 SCORE_SECONDS = 10.0
-# The steps in each stage of a full search, and of the shortest that is worth making.
-FULL_STEPS, _FEWEST_STEPS = 100, 15
 # The values of these states take 1 GB.
 _MOST_STATES = 250_000_000
 _SHIPPED = Path(__file__).parent / "certificates"
@@ -45,7 +43,7 @@ class PooledBound(Bound):
         price: The price bound's price, which the search started from.
         price_bound: The price bound, which also holds for a truck that sees more.
         certificate: What proves the bound: `certificate.check(route)` gives `cost`, up to rounding.
-        stopped: Whether Ctrl-C or the time limit ended the search. The bound is true all the same.
+        stopped: Whether Ctrl-C or the clock ended the search. The bound is true all the same.
     """
 
     method: ClassVar[str] = "pooled"
@@ -83,7 +81,8 @@ def pooled_bound(
         route: A `Route`, a built-in name or a path. It may not have a depot.
         information: Only "imperfect" is taken, because the bound does not hold for a truck that sees more.
         seconds: The most work to take on, in seconds on two cores as estimated from the route. The search is
-            shortened to fit, and the same route and limit always give the same search.
+            shortened to fit, and the same route and limit give the same search, unless a slow machine needs
+            twice as long by the clock. It then ends there, with `stopped` set.
         time_limit: Stop searching after so many seconds by the clock. The check takes a little longer.
         reuse: Whether to take the certificate that ships for this route, or one that was found earlier.
         progress: Called after each step with their number so far, and the number that is planned.
@@ -106,55 +105,61 @@ def pooled_bound(
             f"information is {checks.shown(information)}, but the pooled bound holds only for 'imperfect', "
             "since a truck that sees further can do better: use price_bound"
         )
-    deadline = time.monotonic() + (
-        math.inf if time_limit is None else checks.number("time_limit", time_limit)
-    )
-    if checks.flag("reuse", reuse) and (certificate := shipped_certificate(route)):
-        return _checked(route, certificate)
-    steps = require_steps(route, seconds)
-    kept = _kept(route, steps) if reuse else []
-    with (
-        effort.reporting(progress),
-        effort.job("Finding the pooled bound", 0 if kept else search_seconds(route, steps)) as meter,
-    ):
-        if kept:
-            return kept[0]
-        bound = _search(route, steps, deadline, meter.count)
-    if not bound.stopped:
-        kept.append(bound)
-    return bound
+    limit = math.inf if time_limit is None else checks.number("time_limit", time_limit)
+    with effort.reporting(progress):
+        return _found(route, seconds, checks.flag("reuse", reuse), min(limit, effort.OVERRUN * seconds))
 
 
 def finished_bound(route: Route, seconds: float) -> PooledBound:
-    """`pooled_bound` as a part of other work, which Ctrl-C should end too."""
-    bound = pooled_bound(route, seconds=seconds)
+    """`pooled_bound` as a part of other work, which Ctrl-C should end and the clock must not change."""
+    bound = _found(route, seconds, reuse=True, time_limit=math.inf)
     if bound.stopped:
         raise KeyboardInterrupt
     return bound
 
 
+def _found(route: Route, seconds: float, reuse: bool, time_limit: float) -> PooledBound:
+    if reuse and (certificate := shipped_certificate(route)):
+        return _checked(route, certificate)
+    sweeps = require_sweeps(route, seconds)
+    kept = _kept(route, sweeps) if reuse else []
+    with effort.job("Finding the pooled bound", 0 if kept else search_seconds(route, sweeps)) as meter:
+        if kept:
+            return kept[0]
+        bound = _search(route, sweeps, time_limit, meter.count)
+    if not bound.stopped:
+        kept.append(bound)
+    return bound
+
+
 def pooled_seconds(route: Route, seconds: float = SECONDS) -> float:
     """The estimated time of `pooled_bound` with this limit, or infinity if it would refuse the route."""
-    if shipped_certificate(route) and seconds >= check_seconds(route):
-        return check_seconds(route)
-    steps = affordable_steps(route, seconds)
-    return search_seconds(route, steps) if steps else math.inf
+    if shipped_certificate(route) and seconds >= (checking := search_seconds(route, 0)):
+        return checking
+    sweeps = affordable_sweeps(route, seconds)
+    return search_seconds(route, sweeps) if sweeps else math.inf
 
 
-def affordable_steps(route: Route, seconds: float) -> int:
-    """The steps in each stage that fit in so many estimated seconds, or 0 if too few do."""
-    if stop_states(route).sum() > _MOST_STATES:
+def search_seconds(route: Route, sweeps: int) -> float:
+    """The estimated time of a search that may make so many sweeps, and of its check."""
+    states = stop_states(route)
+    searching = min(sweeps, USUAL_SWEEPS) * effort.pooled_sweep_seconds(route, states)
+    return searching + effort.pooled_check_seconds(route, states)
+
+
+def affordable_sweeps(route: Route, seconds: float) -> int:
+    """The sweeps that fit in so many estimated seconds, or 0 if too few do."""
+    if (states := stop_states(route)).sum() > _MOST_STATES:
         return 0
-    fixed, full = search_seconds(route, 0), search_seconds(route, FULL_STEPS)
-    steps = int(FULL_STEPS * min((seconds - fixed) / (full - fixed), 1))
-    return steps if steps >= _FEWEST_STEPS else 0
+    sweeps = (seconds - search_seconds(route, 0)) / effort.pooled_sweep_seconds(route, states)
+    return int(min(sweeps, MOST_SWEEPS)) if sweeps >= FEWEST_SWEEPS else 0
 
 
 def case_size(route: Route, seconds: float) -> int | None:
     """The smallest case in which a full search fits, if it leaves half the customers room for two."""
 
     def fits(size: int) -> bool:
-        return affordable_steps(route.in_cases(size), seconds) == FULL_STEPS
+        return affordable_sweeps(route.in_cases(size), seconds) >= USUAL_SWEEPS
 
     sizes = range(2, sorted(route.storages)[route.stops // 2] * 2 // 3 + 1)
     try:
@@ -164,25 +169,25 @@ def case_size(route: Route, seconds: float) -> int | None:
     return sizes[place] if place < len(sizes) else None
 
 
-def require_steps(route: Route, seconds: float) -> int:
-    """`affordable_steps`, or a refusal that says what would fit."""
-    states, steps = stop_states(route), affordable_steps(route, seconds)
-    size = None if steps else case_size(route, min(seconds, SCORE_SECONDS)) or case_size(route, seconds)
+def require_sweeps(route: Route, seconds: float) -> int:
+    """`affordable_sweeps`, or a refusal that says what would fit."""
+    states, sweeps = stop_states(route), affordable_sweeps(route, seconds)
+    size = None if sweeps else case_size(route, min(seconds, SCORE_SECONDS)) or case_size(route, seconds)
     fix = "use the price bound and look-ahead" + (f", or count in cases of {size:,}" if size else "")
     if states.sum() > _MOST_STATES:
         count = large_number(int(states.sum()))
         raise TooLargeError(
             f"the pooled bound has {count} states here, over its limit of {_MOST_STATES:,}: {fix}"
         )
-    if not steps:
-        least = math.ceil(search_seconds(route, _FEWEST_STEPS))
+    if not sweeps:
+        least = math.ceil(search_seconds(route, FEWEST_SWEEPS))
         took = f"would take {least:,} seconds or more"
         raise TooLargeError(f"the pooled bound {took}, over the limit of {seconds:g}: {fix}")
     # The values of all stops, a few arrays of one stop, and the making of one customer's table of chances.
     require_memory(
         int(4 * states.sum() + 32 * states.max() + 40 * max(route.storages) ** 2), "the pooled bound", fix
     )
-    return steps
+    return sweeps
 
 
 def shipped_certificate(route: Route) -> Certificate | None:
@@ -198,7 +203,7 @@ def _shipped() -> dict[str, Certificate]:
 
 
 @functools.lru_cache(maxsize=64)
-def _kept(route: Route, steps: int) -> list[PooledBound]:
+def _kept(route: Route, sweeps: int) -> list[PooledBound]:
     """The place where a finished search's bound is kept."""
     return []
 
@@ -211,17 +216,22 @@ def _checked(route: Route, certificate: Certificate, stopped: bool = False) -> P
     return PooledBound(cost, by_price.price, by_price.cost, certificate, stopped)
 
 
-def _search(route: Route, steps: int, deadline: float, progress: Progress) -> PooledBound:
-    def after_step(done: int) -> None:
-        progress(done, STAGES * steps)
-        if time.monotonic() > deadline:
+def _search(route: Route, sweeps: int, time_limit: float, progress: Progress) -> PooledBound:
+    deadline = None
+
+    def after_step(done: int, total: int) -> None:
+        nonlocal deadline
+        # The clock starts with the first step behind, since that may have had to compile the kernels.
+        deadline = deadline or time.monotonic() + time_limit
+        progress(done, total)
+        if time.monotonic() >= deadline:
             raise TimeoutError
 
     stopped = False
     with threaded_model(route) as model:
         search = Search(route, model)
         try:
-            search.run(steps, after_step)
+            search.run(sweeps, after_step)
         except (KeyboardInterrupt, TimeoutError):
             stopped = True
         certificate = search.certificate(hurried=stopped)

@@ -22,6 +22,8 @@ from vmi_gym.support.compiled import inlined, kernel
 BARRED = np.float32(1e30)
 # The forward step leaves out states that are less likely than this.
 UNLIKELY = np.float32(1e-7)
+# Nor does it follow a flow under this, whose products could be subnormal. Some processors are slow at those.
+_NEGLIGIBLE = np.float32(1e-30)
 
 
 class Stop(NamedTuple):
@@ -49,6 +51,11 @@ def _soft_min(a: Any, b: Any, width: Any, bend: Any) -> Any:
 def _share(a: Any, b: Any, bend: Any) -> Any:
     """The slope of the soft minimum in `a`: how often `a` is chosen."""
     return min(max(np.float32(0.5) + np.float32(2) * bend * (b - a), np.float32(0)), np.float32(1))
+
+
+@inlined
+def _followed(flow: Any) -> Any:
+    return flow if flow >= _NEGLIGIBLE else np.float32(0)
 
 
 @inlined
@@ -156,7 +163,7 @@ def _follow_draws(
     for drawn in stop.levels:
         undrawn, share, count = chances[drawn * stop.loads :], shares[drawn], surplus[drawn]
         for place in range(at(first), at(end)):
-            flow[place] = undrawn[place] * share[place]
+            flow[place] = _followed(undrawn[place] * share[place])
             undrawn[place] -= flow[place]
             count[place] -= flow[place]
         for level in stop.levels[: drawn + 1]:
@@ -175,9 +182,10 @@ def _follow_drops(
         stay, above, here, raised = later[level], least[level + 1], seen[level, 1:], seen[level + 1]
         cost, full = stop.costs[level], BARRED if level == storage else np.float32(0)
         for place in range(at(first), at(end)):
-            flow[place] = here[place] * _share(cost + stay[place], above[place] + empty[place] + full, bend)
+            share = _share(cost + stay[place], above[place] + empty[place] + full, bend)
+            flow[place] = here[place] * share
         left, count = onward[level], surplus[level]
         for place in range(at(first), at(end)):
-            raised[place] += here[place] - flow[place]
-            left[place] += flow[place]
+            raised[place] += _followed(here[place] - flow[place])
+            left[place] += _followed(flow[place])
             count[place] += flow[place]

@@ -43,6 +43,7 @@ class PooledModel:
         values: For each stop from 0 to N, the values before it, indexed by B, A and the load.
         store: The same, end to end in one array.
         firsts: Where each stop's values begin in `store`.
+        sweeps: The sweeps that it has made, backward and forward.
     """
 
     def __init__(self, route: Route, threads: Executor | None = None) -> None:
@@ -64,10 +65,12 @@ class PooledModel:
         tasks = 2 ** np.floor(np.log2(effort.pooled_stop_seconds(route, stop_states(route)) / _TASK_SECONDS))
         self._tasks = np.clip(tasks, 1, _MOST_TASKS).astype(int).tolist()
         self._stops: list[Stop] = []
+        self.sweeps = 0
 
     def sweep(self, level_prices: Sequence[Floats], values: Floats, width: float) -> Floats:
         """Carry V(A) back over a cycle, and return TV − V. A `width` of 0 makes the minima hard."""
         route, bend = self._route, 0.25 / width if width else 0
+        self.sweeps += 1
         self._stops = [
             Stop(
                 np.arange(len(costs)),
@@ -99,6 +102,7 @@ class PooledModel:
 
     def slopes(self, start: Floats) -> Floats:
         """The slopes of `start` · (TV − V) at the latest soft sweep: in each level price, and then in V."""
+        self.sweeps += 1
         chances, slopes = np.zeros_like(self._rows[0]), []
         chances[0, self._truck :: self._loads] = start
         for stop in range(self._route.stops):

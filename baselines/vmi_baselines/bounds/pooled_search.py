@@ -6,19 +6,20 @@ the corners of hard minima, so it climbs with soft ones, in four stages from wid
 
 Its variables are the rises from each level's price to the next, and likewise for V. Neighbouring levels have
 to move together, and with the prices themselves as variables, that takes several times the steps.
+
+A step of L-BFGS may try several points, so the work is limited by sweeps, and not by steps.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from vmi_baselines import effort
 from vmi_baselines.bounds.certificate import Certificate
-from vmi_baselines.bounds.pooled_model import PooledModel, stop_states, threaded_model
+from vmi_baselines.bounds.pooled_model import PooledModel, threaded_model
 from vmi_baselines.bounds.price import level_values, price_bound
 from vmi_gym.costs import level_costs
 from vmi_gym.route import Route
@@ -30,26 +31,16 @@ STAGES = 4
 _OPENING_SWEEPS, _CLOSING_SWEEPS = 5, 25
 # A stage ends early once no slope is steeper than this. Slopes are differences of probabilities.
 _FLAT = 5e-4
-# In backward sweeps on one core: a step of L-BFGS, and the certificate's check.
-_STEP_SWEEPS, _CHECK_SWEEPS = 2.0, 15
-# The time that a step spends outside the kernels, for each stop, and what two cores gain on the rest.
-_STEP_SECONDS, _SPEED_UP = 1e-4, 1.45
-# A sweep's time for each state and level in plain Python.
-_UNCOMPILED_SECONDS = 5e-6
+# A stage takes at most so many steps, and begins none once it has tried so many points.
+_STEPS, _POINTS = 100, 150
+# The usual sweeps of a step, which tries a little over one point.
+_STEP_SWEEPS = 2.6
+# The sweeps of the shortest search that is worth making, and the usual and the most of a full one.
+FEWEST_SWEEPS, USUAL_SWEEPS, MOST_SWEEPS = 225, 1125, 1600
 
 
-def check_seconds(route: Route) -> float:
-    """The estimated time of checking a certificate."""
-    return float(effort.pooled_stop_seconds(route, stop_states(route)).sum()) * _CHECK_SWEEPS
-
-
-def search_seconds(route: Route, steps: int) -> float:
-    """The estimated time on two cores of a search with so many steps a stage, and of its check."""
-    sweeps = STAGES * (_OPENING_SWEEPS + steps * _STEP_SWEEPS) + _CLOSING_SWEEPS
-    sweep = float(effort.pooled_stop_seconds(route, stop_states(route)).sum()) / _SPEED_UP
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        sweep = float(stop_states(route) @ np.add(route.storages, 1)) * _UNCOMPILED_SECONDS
-    return sweeps * sweep + STAGES * steps * route.stops * _STEP_SECONDS + check_seconds(route)
+class _OutOfSweeps(Exception):
+    pass
 
 
 def stage_widths(route: Route) -> list[float]:
@@ -89,10 +80,23 @@ class Search:
         # All the level prices, and then V.
         self._point = np.concatenate([*first.level_prices, first.values])
 
-    def run(self, steps: int, after_step: Callable[[int], Any]) -> None:
-        """Take up to so many `steps` in each stage. `after_step` is told how many are behind."""
+    def run(self, sweeps: int, after_step: Callable[[int, int], Any]) -> None:
+        """Search, so that with its certificate no more than so many `sweeps` are made.
+
+        `after_step` is told how many steps are behind, and how many are planned.
+        """
+        model, allowed = self._model, sweeps - _CLOSING_SWEEPS
+        steps = min(int((allowed / STAGES - _OPENING_SWEEPS) / _STEP_SWEEPS), _STEPS)
         for stage, width in enumerate(stage_widths(self._route)):
-            self._climb(width, range(stage * steps, (stage + 1) * steps), after_step)
+            # What a stage leaves unused goes to the later ones.
+            last_sweep = model.sweeps + (allowed - model.sweeps) // (STAGES - stage)
+            with suppress(_OutOfSweeps):
+                self._climb(
+                    width,
+                    range(stage * steps, (stage + 1) * steps),
+                    last_sweep,
+                    lambda done: after_step(done, STAGES * steps),
+                )
 
     def certificate(self, hurried: bool = False) -> Certificate:
         """The level prices so far, with their values under hard minima."""
@@ -100,7 +104,7 @@ class Search:
         sweeps = _OPENING_SWEEPS if hurried else _CLOSING_SWEEPS
         return Certificate(prices, self._model.settle(prices, values, 0, sweeps))
 
-    def _climb(self, width: float, steps: range, after_step: Callable[[int], Any]) -> None:
+    def _climb(self, width: float, steps: range, last_sweep: int, after_step: Callable[[int], Any]) -> None:
         from scipy import optimize, special
 
         *prices, values = np.split(self._point, self._ends)
@@ -112,6 +116,8 @@ class Search:
             return [part - part[0] for part in np.split(start + width * np.cumsum(rises), self._ends)]
 
         def loss(rises: Floats) -> tuple[float, Floats]:
+            if self._model.sweeps + 2 > last_sweep:
+                raise _OutOfSweeps
             *prices, values = moved(rises)
             change = self._model.sweep(prices, values, width) / width
             slopes = np.split(self._model.slopes(special.softmax(-change)), self._ends)
@@ -125,7 +131,7 @@ class Search:
 
         options = {
             "maxiter": len(steps),
-            "maxfun": 3 * len(steps) // 2,
+            "maxfun": _POINTS,
             "maxcor": 30,
             "ftol": 0,
             "gtol": _FLAT,

@@ -12,7 +12,7 @@ Nothing here depends on what the truck knows or on whether it may pick up, so th
 of information, with pickups, and for either accounting with its own G.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,10 +23,8 @@ from vmi_gym.route import Route, RouteLike
 
 Floats = NDArray[np.float64]
 
-WEAKNESS = (
-    "The price bound can be 10 to 25% too low on such a route, so much of a gap to it may be the bound's "
-    "own. It is closer where the truck is ample or there are dozens of customers."
-)
+# From this many customers on, they even out much of each other's demand.
+_MANY_CUSTOMERS = 20
 
 
 @dataclass(frozen=True)
@@ -42,11 +40,12 @@ class Bound:
     method: ClassVar[str] = "price"
     cost: float
     price: float
+    _customers: int = field(default=0, kw_only=True, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the bound as plain values, with the keys of `vmi-gym bound --json`."""
         found = {"bound": self.cost, "method": self.method, "price": self.price, "price_bound": self.cost}
-        return found | {"stopped": False, "notes": [WEAKNESS]}
+        return found | {"stopped": False, "notes": [price_caveat(self._customers)]}
 
     def __float__(self) -> float:
         return self.cost
@@ -73,7 +72,20 @@ def price_bound(route: RouteLike) -> Bound:
     price = _clearing_price(route)
     margin = price - route.penalty
     alone = sum((costs.total + margin * costs.sales).min() for costs in level_costs(route))
-    return Bound(max(float(alone - margin * route.truck), 0.0), price)
+    return Bound(max(float(alone - margin * route.truck), 0.0), price, _customers=route.stops)
+
+
+def price_caveat(customers: int) -> str:
+    """How far the price bound may be under the optimum on a route of so many customers."""
+    if customers >= _MANY_CUSTOMERS:
+        return (
+            "With this many customers the price bound is usually within a few percent of the optimum. "
+            "The gap of a good policy, such as look-ahead, is the most that it can be off."
+        )
+    return (
+        "With few customers the price bound can be 10 to 25% too low, unless the truck is ample, so much of "
+        "a gap to it may be the bound's own."
+    )
 
 
 def require_full_truck(route: Route, bound: str) -> None:

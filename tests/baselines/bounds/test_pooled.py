@@ -1,5 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import given, settings
 
 from strategies import small_routes
 from vmi_baselines.bounds import best_bound, bound_method, pooled_bound, price_bound, weak_bound_note
+from vmi_baselines.bounds.pooled import affordable_sweeps, pooled_seconds, search_seconds
 from vmi_baselines.bounds.pooled_model import PooledModel
 from vmi_baselines.effort import reporting
 from vmi_baselines.problem import Problem
@@ -83,6 +85,28 @@ def test_a_search_that_is_stopped_gives_a_true_bound_and_is_not_kept():
     assert price_bound(route).cost < at_once.cost < later.cost < full.cost < solve(route).cost
     assert later.certificate.check(route) == later.cost
     assert steps == sorted(set(steps)) and steps[0] == (1, 400) and steps[-1] > (300, 400)
+
+
+@pytest.mark.parametrize("share", [0.25, 0.4])
+def test_a_search_makes_no_more_sweeps_than_its_allowance_pays_for(monkeypatch, share):
+    route, made = replace(Route.load("long-12"), penalty=3), []
+    for name in "sweep", "slopes":
+        sweep = getattr(PooledModel, name)
+        monkeypatch.setattr(PooledModel, name, lambda *given, sweep=sweep: made.append(1) or sweep(*given))
+    seconds = share * pooled_seconds(route)
+    bound = best_bound(Problem(route), seconds)
+    allowed = affordable_sweeps(route, seconds)
+    assert 0.7 * allowed < len(made) <= allowed and bound.cost > bound.price_bound
+    assert search_seconds(route, len(made)) <= seconds
+
+
+def test_a_slow_machine_stops_at_twice_the_allowance_but_not_within_other_work(monkeypatch):
+    route, steps = Route.uniform(3, 7, 5, 2, 1, 4, 3.5), []
+    # Each step takes a second.
+    monkeypatch.setattr("vmi_baselines.bounds.pooled.time", SimpleNamespace(monotonic=lambda: len(steps)))
+    with reporting(lambda *step: steps.append(step)):
+        assert pooled_bound(route, seconds=5).stopped and len(steps) == 10
+        assert not best_bound(Problem(route), 5).stopped and len(steps) > 30
 
 
 def test_what_is_too_large_is_refused_with_a_case_size():

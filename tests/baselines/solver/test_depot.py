@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from vmi_baselines.solver.methods import METHODS
 
 from explicit import Table
 from reference import DEPOT_TINY, DEPOTS, REFERENCE, ZIPKIN
@@ -18,6 +17,7 @@ from vmi_baselines.exact.states import observations
 from vmi_baselines.exact.tabulation import tabulate
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import solve
+from vmi_baselines.solver.planning import METHODS
 from vmi_gym import Depot, InputError, NegativeBinomial, Poisson, Route, TooLargeError, lost_sales
 from vmi_gym.information import INFORMATION
 

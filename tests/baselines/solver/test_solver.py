@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
-from vmi_baselines.solver.methods import METHODS
 
 from explicit import Table, leftover
 from reference import FIGURE_15, FIGURE_15_ROUTE, NEWSVENDORS, REFERENCE
@@ -18,6 +17,7 @@ from vmi_baselines.exact.dense import tiles
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.solver.iteration import solve
+from vmi_baselines.solver.planning import METHODS
 from vmi_gym import Customer, Empirical, InputError, Poisson, Route, TooLargeError
 from vmi_gym.information import INFORMATION
 

@@ -31,6 +31,21 @@ Announce = Callable[[str, float], Any]
 
 # An estimate is rough, so work that has begun may take this many times its limit, or what was announced.
 OVERRUN = 2
+# The most that a score takes on unasked: for an exact cost, and for the solve that gives a gap.
+EXACT_SECONDS = SOLVE_SECONDS = 600.0
+# Past this many states no workstation holds a solve. An exact cost is then a luxury, and gets less time.
+# So does one through a user's wrappers, where regret is the quicker way.
+_SOLVABLE_STATES, _LUXURY_SECONDS = 2 * 10**10, 20.0
+
+
+def exact_limit(problem: Problem, wrapped: bool = False, sized: bool = False) -> float:
+    """The most seconds for an exact cost. `sized` says that the caller has given sizes for a simulation."""
+    if problem.route.states > _SOLVABLE_STATES:
+        return 0.0 if sized else _LUXURY_SECONDS
+    return _LUXURY_SECONDS if wrapped else EXACT_SECONDS
+
+
+# Announcing work, and following it.
 
 
 class _Listener(NamedTuple):
@@ -171,6 +186,29 @@ def heuristic_seconds(truck: int, pools: Sequence[tuple[int, float]]) -> float:
     return 1e-11 * states * (1000 + sum(storage for storage, _ in pools)) * sweeps
 
 
+# To list a state for a policy, and store its answer.
+LISTING_SECONDS = 1e-8
+
+
+def dense_sweep_seconds(problem: Problem, randomised: bool) -> float:
+    """Carrying the probabilities of all states over one cycle."""
+    route = problem.route
+    # The work grows with the demand's range, and with the levels that fall at each stop.
+    terms = sum(min(each.storage, 12 + 3 * each.demand.mean) for each in route.customers) / route.stops
+    terms *= route.stops if problem.information == "updated" else 1
+    return 2e-4 + float(min(route.states, 2**200)) * 3e-10 * (0.5 + terms / 12 + 4 * randomised)
+
+
+def chain_finding_seconds(moves: float, slots: float, batches: float) -> float:
+    """Finding the chain of the states that a policy reaches, without the policy's own time."""
+    return 9e-8 * moves + 3e-9 * slots + 2e-4 * batches
+
+
+def chain_sweep_seconds(moves: float, slots: float, terms: float) -> float:
+    """One sweep of such a chain. It gets up to twice as slow once the slots fit no cache."""
+    return 3e-4 + (3e-9 * moves + 1.5e-9 * slots + 1e-9 * terms) * (1 + slots / (slots + 5e7))
+
+
 def best_drops_seconds(route: Route) -> float:
     """Listing the best drops in every state of one cycle, from a solution's action values."""
     return route.states * (2.5e-7 + 2.5e-8 * route.layout.actions) + 2e-5 * route.stops
@@ -206,6 +244,12 @@ def pooled_check_seconds(route: Route, states: Floats) -> float:
 
 # What Python takes for one decision: of a batch of runs that tune a baseline, and of a replay.
 TUNING_DECISION_SECONDS, REPLAY_DECISION_SECONDS = 1.5e-5, 2e-4
+
+
+def simulated_decision_seconds(route: Route, runs: int, asking: float, threads: int) -> float:
+    """One decision of all the runs of a score, whose policy takes `asking` seconds for a state."""
+    each = asking + 4e-8 + 2e-10 * (route.layout.width + route.layout.actions)
+    return 3e-5 + runs * each / threads
 
 
 def tuning_step_seconds(route: Route) -> float:

@@ -9,7 +9,7 @@ from vmi_baselines import Score, score
 from vmi_baselines.bounds import weak_bound_note
 from vmi_baselines.problem import Problem
 from vmi_cli.terminal import Answer, percent
-from vmi_cli.waiting import callbacks, waiting
+from vmi_cli.waiting import waiting
 
 
 def scored(policy: Any, problem: Problem, shorter: str | None = None, **options: Any) -> Score:
@@ -23,7 +23,7 @@ def scored(policy: Any, problem: Problem, shorter: str | None = None, **options:
     """
     options |= {key: getattr(problem, key) for key in ("information", "cycles", "discount")}
     with waiting("--simulate is quicker", simulating=shorter, finding=None):
-        found = score(policy, problem.route, **options, **callbacks())
+        found = score(policy, problem.route, **options)
         found.find_gap()
     return found
 

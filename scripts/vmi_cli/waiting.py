@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from vmi_cli.terminal import announce, progress_bar
 
@@ -28,11 +27,3 @@ def waiting(quicker: str | None = None, **by_verb: str | None) -> Iterator[Calla
 
         with reporting(update, begin):
             yield lambda text: update(text=text)
-
-
-def callbacks() -> dict[str, Any]:
-    """`progress` and `announce`, for the library's scoring, which is handed them."""
-    from vmi_baselines.effort import Meter
-
-    meter = Meter()
-    return {"progress": meter.count, "announce": meter.expect}

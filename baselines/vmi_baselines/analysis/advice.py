@@ -12,8 +12,7 @@ from vmi_baselines.effort import Announce, Progress, reporting
 from vmi_baselines.policies.registry import resolve
 from vmi_baselines.policy import Observations
 from vmi_baselines.problem import Problem
-from vmi_baselines.scoring.effort import affordable_optimum
-from vmi_baselines.solver import Solution, require_solvable
+from vmi_baselines.solver import Solution, affordable_optimum, optimum
 from vmi_baselines.solver.solution_file import require_same_route
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support import checks, limits
@@ -114,11 +113,9 @@ def advise(
     exact = None if exact is None else checks.flag("exact", exact)
     if solution is not None:
         _require_usable(solution, problem, exact)
-    elif exact is not False:
-        solution = affordable_optimum(problem, progress, announce, patient=bool(exact))
-        if solution is None and exact:
-            require_solvable(problem)
     with reporting(progress, announce):
+        if solution is None and exact is not False:
+            solution = optimum(problem) if exact else affordable_optimum(problem)
         drop, drops, costs = _by_look_ahead(problem, obs) if solution is None else _by_solution(solution, obs)
     extra = np.maximum(costs - costs[drops == drop], 0.0)
     return Advice(drop, drops, extra, exact=solution is not None, state=state, notes=notes)

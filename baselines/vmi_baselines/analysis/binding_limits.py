@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from vmi_baselines.policy import check_policy
 from vmi_baselines.problem import Problem
-from vmi_baselines.simulation.runs import TUNING, Runs, generator
+from vmi_baselines.simulation.runs import Runs
 from vmi_gym.route import Route
 from vmi_gym.support import limits
 
 # A limit that is reached in a smaller share of the cycles is not worth a test.
-OFTEN = 0.05
-RUNS, WARM_UP, CYCLES = 16, 20, 50
+_OFTEN = 0.05
+_RUNS, _WARM_UP, _CYCLES = 16, 20, 50
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Limit:
 def reached_limits(policy: Any, problem: Problem) -> list[Limit]:
     """The limits that `policy` often reaches in a short simulation. Widening one need not lower the cost."""
     route, depot = problem.route, problem.route.depot
-    cycles = list(Runs(policy, problem, RUNS, generator(TUNING, 0)).cycles(WARM_UP + CYCLES))[WARM_UP:]
+    cycles = list(Runs(check_policy(policy, problem), _RUNS, 0).cycles(_WARM_UP + _CYCLES))[_WARM_UP:]
     levels, returned, order, stock, on_order = (
         np.array([getattr(cycle, name) for cycle in cycles])
         for name in ("levels", "returned", "order", "depot_stock", "on_order")
@@ -55,7 +56,7 @@ def reached_limits(policy: Any, problem: Problem) -> list[Limit]:
 
     filled = (levels == np.array(route.storages)[:, None]).mean(axis=(0, 2))
     customers = [
-        replace(each, storage=_wider(each.storage, limits.STORAGE)) if share >= OFTEN else each
+        replace(each, storage=_wider(each.storage, limits.STORAGE)) if share >= _OFTEN else each
         for each, share in zip(route.customers, filled, strict=True)
     ]
     change = "a tenth more storage, and at least one unit, at the customers that are filled up"
@@ -79,7 +80,7 @@ def reached_limits(policy: Any, problem: Problem) -> list[Limit]:
             found.append(
                 Limit("max_order", "The depot's max_order", share, freer, f"a max_order of {most:,}")
             )
-    return [each for each in found if each.share >= OFTEN]
+    return [each for each in found if each.share >= _OFTEN]
 
 
 def _wider(limit: int, most: int) -> int:

@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.analysis.cells import cell_shape, cells
+from vmi_baselines.effort import Announce, Progress, reporting
 from vmi_baselines.exact.evaluation import array_axes, met_states
 from vmi_baselines.exact.states import batch_size
 from vmi_baselines.policies.registry import resolve
 from vmi_baselines.policy import Adapter, Observations, check_policy
 from vmi_baselines.problem import Problem
-from vmi_baselines.scoring.effort import Announce, Progress, affordable_optimum
 from vmi_baselines.scoring.methods import UNSET, posed_by
 from vmi_baselines.solver import Solution, optimum, require_solvable
 from vmi_gym.route import Route
@@ -177,12 +177,13 @@ def diagnose(
     problem, env = posed_by(route, information)
     route, listed = problem.route, checks.whole("mistakes", mistakes)
     require_diagnosable(problem)
-    adapter = check_policy(resolve(policy, problem), problem, env).require_stationary("diagnose")
-    solution = affordable_optimum(problem, progress, announce, patient=True) or optimum(problem)
+    with reporting(progress, announce):
+        adapter = check_policy(resolve(policy, problem), problem, env).require_stationary("diagnose")
+        solution, batches = optimum(problem), met_states(adapter, problem)
     axes = array_axes(route)
     weights, regret = np.zeros((2, *route.layout.sizes()[axes]))
     tallies = []
-    for obs, probabilities in met_states(adapter, problem, progress=progress, announce=announce):
+    for obs, probabilities in batches:
         weights[*obs[:, axes].T] = probabilities
         for tally in _mistakes_in(obs, probabilities, adapter, solution):
             np.add.at(regret, tuple(tally.states[:, axes].T), tally.regret)

@@ -13,12 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from vmi_baselines.analysis.cells import cell_shape, cells, stop_names
 from vmi_baselines.analysis.given_state import depot_state, stop_number
+from vmi_baselines.effort import Announce, Progress, exact_limit, reporting
 from vmi_baselines.exact.evaluation import array_axes, evaluation_seconds, met_states
 from vmi_baselines.exact.states import batch_size
 from vmi_baselines.policies.registry import resolve
 from vmi_baselines.policy import Adapter, Observations, check_policy
 from vmi_baselines.problem import Problem
-from vmi_baselines.scoring.effort import Announce, Progress, exact_seconds
 from vmi_gym import InputError, Route, TooLargeError
 from vmi_gym.route import RouteLike
 from vmi_gym.support import checks
@@ -156,10 +156,12 @@ def drop_tables(
         batches = _by_weight(route, chosen, np.asarray(weights))
     elif not problem.average:
         raise InputError("a finite horizon has no long run to weight the others' levels by: give the levels")
-    adapter = check_policy(resolve(policy, problem), problem).require_stationary("a table of drops")
+    with reporting(progress, announce):
+        adapter = check_policy(resolve(policy, problem), problem).require_stationary("a table of drops")
+        batches = batches or _long_run(adapter)
 
     sums = {stop: np.zeros((2, *cell_shape(route, stop))) for stop in chosen}
-    for obs, weight in batches or _long_run(adapter, progress, announce):
+    for obs, weight in batches:
         if len(obs) and (stop := int(layout.stop(obs[0]))) in sums:
             asked = obs if cycles_left is None else np.column_stack([obs, np.full(len(obs), problem.cycles)])
             drops, probabilities = adapter.choices(asked)
@@ -178,7 +180,7 @@ def _table(route: Route, stop: int, sums: Floats, weighted: bool) -> DropTable:
 
 def require_weighable(policy: Any, problem: Problem) -> None:
     """Refuse at once if `policy` is foreseen to meet too many states for its long-run weights."""
-    if evaluation_seconds(policy, problem) > exact_seconds(problem, wrapped=False, sized=False):
+    if evaluation_seconds(policy, problem) > exact_limit(problem):
         raise _too_many_states(problem)
 
 
@@ -189,11 +191,10 @@ def _too_many_states(problem: Problem) -> TooLargeError:
     )
 
 
-def _long_run(adapter: Adapter, progress: Progress | None, announce: Announce | None) -> Batches:
+def _long_run(adapter: Adapter) -> Batches:
     problem = adapter.problem
-    seconds = exact_seconds(problem, wrapped=False, sized=False)
     try:
-        return met_states(adapter, problem, seconds=seconds, progress=progress, announce=announce)
+        return met_states(adapter, problem, seconds=exact_limit(problem))
     except TooLargeError:
         raise _too_many_states(problem) from None
 

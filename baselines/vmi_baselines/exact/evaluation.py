@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.breakdown import Breakdown
-from vmi_baselines.exact.budget import OVERRUN, Announce, Budget, Progress
+from vmi_baselines.effort import OVERRUN, Meter
 from vmi_baselines.exact.dense.evaluation import DensePass
 from vmi_baselines.exact.sparse.evaluation import SparsePass, TooManyStates
 from vmi_baselines.exact.sparse.stages import KEY_BITS, key_bits
@@ -33,22 +33,13 @@ _QUICK, _QUICK_IF_RANDOMISED = 0.2, 1.0
 _MOST_AXES = 64
 
 
-def evaluate(
-    policy: Any,
-    problem: Problem,
-    *,
-    seconds: float | None = None,
-    progress: Progress | None = None,
-    announce: Announce | None = None,
-) -> Breakdown:
+def evaluate(policy: Any, problem: Problem, *, seconds: float | None = None) -> Breakdown:
     """Compute a policy's exact cost, by whichever pass takes less work.
 
     Args:
         policy: A stationary policy, or the adapter that `check_policy` has made of one.
         problem: The route, information and objective.
         seconds: A limit on the estimated work, on two cores. Work that has begun may take twice as much.
-        progress: Called with the work that is done and the work that is expected in all.
-        announce: Called with a description of each stage of the work, and its estimated seconds.
 
     Returns:
         The cost's parts, and the fill rates.
@@ -56,8 +47,8 @@ def evaluate(
     Raises:
         TooLargeError: If neither pass fits in memory and in `seconds`. That is usually seen at once.
     """
-    budget = Budget(seconds, progress, announce)
-    return _by_either_pass(check_policy(policy, problem), budget, lambda way: way.cost(budget))
+    meter = Meter(seconds)
+    return _by_either_pass(check_policy(policy, problem), meter, lambda way: way.cost(meter))
 
 
 def evaluation_seconds(policy: Any, problem: Problem) -> float:
@@ -79,12 +70,7 @@ def evaluation_seconds(policy: Any, problem: Problem) -> float:
 
 
 def met_states(
-    policy: Any,
-    problem: Problem,
-    *,
-    seconds: float | None = None,
-    progress: Progress | None = None,
-    announce: Announce | None = None,
+    policy: Any, problem: Problem, *, seconds: float | None = None
 ) -> Iterator[tuple[Observations, Floats]]:
     """Find the states that a policy meets, and how often, without an array of all states.
 
@@ -92,8 +78,6 @@ def met_states(
         policy: As for `evaluate`.
         problem: The route and information. With a discount, cycles are weighted as it weighs them.
         seconds: As for `evaluate`.
-        progress: As for `evaluate`.
-        announce: As for `evaluate`.
 
     Returns:
         Batches of observations, each with their long-run probabilities on arrival. A batch is of one stop,
@@ -102,9 +86,9 @@ def met_states(
     """
     if problem.cycles is not None:
         raise InputError(f"cycles is {problem.cycles}, but a finite horizon has no long run: leave it out")
-    budget = Budget(seconds, progress, announce)
+    meter = Meter(seconds)
     adapter = check_policy(policy, problem)
-    return _by_either_pass(adapter, budget, lambda way: way.arrivals(budget), arrivals=True)
+    return _by_either_pass(adapter, meter, lambda way: way.arrivals(meter), arrivals=True)
 
 
 def occupancy(policy: Any, route: RouteLike, *, information: str = "imperfect") -> Floats:
@@ -173,17 +157,17 @@ def _worth_following(adapter: Adapter, dense_seconds: float) -> bool:
 
 def _by_either_pass(
     adapter: Adapter,
-    budget: Budget,
+    meter: Meter,
     work: Callable[[SparsePass | DensePass], Result],
     arrivals: bool = False,
 ) -> Result:
     dense, seconds, refusal = _dense_pass(adapter, arrivals)
-    if refusal is None and seconds > budget.limit:
-        refusal = budget.refusal(dense.doing, seconds)
+    if refusal is None and seconds > meter.limit:
+        refusal = meter.refusal(dense.doing, seconds)
     found = None
     if _worth_following(adapter, seconds):
         # Where the dense pass stands ready, the sparse one must not take longer even if it overruns.
-        allowed = budget.limit if refusal else max(seconds, _QUICK) / OVERRUN
+        allowed = meter.limit if refusal else max(seconds, _QUICK) / OVERRUN
         try:
             found = work(SparsePass(adapter, allowed))
         except TooManyStates as error:
@@ -192,7 +176,7 @@ def _by_either_pass(
     if found is None:
         if refusal:
             raise refusal
-        budget.expect(dense.doing, seconds)
+        meter.expect(dense.doing, seconds)
         found = work(dense)
-    budget.finish()
+    meter.finish()
     return found

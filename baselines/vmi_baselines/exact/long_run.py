@@ -80,7 +80,7 @@ class Distribution:
         return mass
 
 
-class Certificate:
+class CostBounds:
     """Bounds on the long-run cost per cycle of a chain that no move leaves.
 
     Let c be each state's cost in one cycle, P the moves of a cycle, and v any values. The long-run
@@ -121,10 +121,3 @@ class Certificate:
         """Whether `cost` is within the bounds, or outside by at most so many `widths` of tight ones."""
         slack = widths * (_WIDTH * cost + self._floor)
         return self.lower - slack <= cost <= self.upper + slack
-
-
-def usual_sweeps(problem: Problem) -> float:
-    """About how many sweeps an iteration takes. They grow with the cycles that stock can last."""
-    route = problem.route
-    lasts = max(customer.storage / customer.demand.mean for customer in route.customers)
-    return 12 + 2 * min(lasts, 100) + (25 if route.depot else 0)

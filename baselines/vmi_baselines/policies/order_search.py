@@ -200,4 +200,5 @@ class _Trials:
         totals = np.zeros(dynamics.copies)
         for _, _, outcome in itertools.islice(rollout(dynamics, act), first, last):
             totals -= outcome.rewards
+        self._meter.spend(self.batch_seconds + len(listed) * self.rule_seconds)
         return dict(zip(listed, totals.reshape(len(listed), -1).mean(axis=1).tolist(), strict=True))

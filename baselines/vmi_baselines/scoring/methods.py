@@ -2,22 +2,21 @@
 
 import warnings
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from vmi_baselines.effort import Announce, Progress, exact_limit, reporting
 from vmi_baselines.exact.evaluation import evaluate
 from vmi_baselines.policies.registry import resolve
 from vmi_baselines.policy import Adapter, check_policy
 from vmi_baselines.policy.environment import Environment
 from vmi_baselines.policy.views import NotStationaryError
 from vmi_baselines.problem import Problem
-from vmi_baselines.scoring.effort import Announce, Progress, affordable_optimum, exact_seconds
 from vmi_baselines.scoring.regret import cost_interval
 from vmi_baselines.scoring.score import Score
-from vmi_baselines.simulation.estimate import Estimate, run_count, simulate, simulation_seconds
-from vmi_baselines.solver import Solution
+from vmi_baselines.simulation.estimate import Estimate, run_count, simulate
+from vmi_baselines.solver import Solution, affordable_optimum
 from vmi_gym.route import Route
 from vmi_gym.support import checks
 from vmi_gym.support.errors import TooLargeError
@@ -93,11 +92,11 @@ def score(
     """
     exact = None if exact is None else checks.flag("exact", exact)
     problem, env = posed_by(route, information, cycles, discount)
-    adapter = check_policy(resolve(policy, problem), problem, env)
-    if env is None and information is UNSET:
-        _warn_of_other_information(adapter.environment)
-    sizes = Sizes(seed, runs, length, warm_up)
-    return measure(adapter, exact, sizes, env is not None, progress, announce)
+    with reporting(progress, announce):
+        adapter = check_policy(resolve(policy, problem), problem, env)
+        if env is None and information is UNSET:
+            _warn_of_other_information(adapter.environment)
+        return measure(adapter, exact, Sizes(seed, runs, length, warm_up), env is not None)
 
 
 def posed_by(
@@ -138,21 +137,14 @@ class Sizes:
     warm_up: int | None = None
 
 
-def measure(
-    adapter: Adapter,
-    exact: bool | None,
-    sizes: Sizes,
-    in_environment: bool = False,
-    progress: Progress | None = None,
-    announce: Announce | None = None,
-) -> Score:
-    """`score`, for a policy that has been adapter."""
+def measure(adapter: Adapter, exact: bool | None, sizes: Sizes, in_environment: bool = False) -> Score:
+    """`score`, for a policy that has been checked."""
     problem, reason = adapter.problem, None
     if exact is not False:
         sized = sizes != Sizes(sizes.seed)
-        limit = None if exact else exact_seconds(problem, adapter.is_wrapped, sized)
+        limit = None if exact else exact_limit(problem, adapter.is_wrapped, sized)
         try:
-            return _exact_score(adapter, limit, progress, announce)
+            return _exact_score(adapter, limit)
         except (NotStationaryError, TooLargeError):
             if exact:
                 raise
@@ -160,8 +152,8 @@ def measure(
     run_count(problem, sizes.runs, sizes.length, sizes.warm_up)
     solution = None
     if in_environment or (exact is None and (adapter.reason or adapter.is_wrapped)):
-        solution = affordable_optimum(problem, progress, announce)
-    found = _run(adapter, sizes, solution, progress, announce)
+        solution = affordable_optimum(problem)
+    found = _run(adapter, sizes, solution)
     parts: dict[str, Any] = vars(found.parts) | {"exact": False, "reason": reason, "notes": [*adapter.notes]}
     if solution is None:
         return Score(**parts, interval=found.interval, run_costs=found.run_costs)
@@ -175,32 +167,20 @@ def measure(
     )
 
 
-def _exact_score(
-    adapter: Adapter, limit: float | None, progress: Progress | None, announce: Announce | None
-) -> Score:
+def _exact_score(adapter: Adapter, limit: float | None) -> Score:
     problem = adapter.require_stationary("an exact score").problem
     with adapter.seeded(np.random.default_rng(0)):
-        parts = evaluate(adapter, problem, seconds=limit, progress=progress, announce=announce)
+        parts = evaluate(adapter, problem, seconds=limit)
     # A solution's policy carries the bounds on its optimum, which spares solving again if they are tight.
     solved, lower, upper = getattr(adapter.bare_policy, "_optimum", None) or (None, 0.0, 0.0)
     known = (lower, upper) if solved == problem and upper - lower <= 1e-6 * upper else None
     return Score(**vars(parts), notes=[*adapter.notes], _known=known, _patient=limit is None)
 
 
-def _run(
-    adapter: Adapter,
-    sizes: Sizes,
-    solution: Solution | None,
-    progress: Progress | None,
-    announce: Announce | None,
-) -> Estimate:
+def _run(adapter: Adapter, sizes: Sizes, solution: Solution | None) -> Estimate:
     problem, seed, length = adapter.problem, checks.whole("seed", sizes.seed), sizes.length
     runs = run_count(problem, sizes.runs, length, sizes.warm_up)
     if length is None and problem.cycles is None and (solution is not None or adapter.is_wrapped):
         length = max(_SHORT_DECISIONS // problem.decisions, _SHORT_CYCLES)
-    if announce:
-        pace = SimpleNamespace(seconds_per_state=adapter.seconds_per_state)
-        asked = adapter.bare_policy or pace
-        announce(f"Simulating {runs:,} runs", simulation_seconds(asked, problem, runs, length, sizes.warm_up))
     regret = None if solution is None else solution.regret
-    return simulate(adapter, problem, seed, runs, length, sizes.warm_up, progress, regret)
+    return simulate(adapter, problem, seed, runs, length, sizes.warm_up, regret)

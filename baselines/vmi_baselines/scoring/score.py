@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from vmi_baselines.bounds import best_bound
 from vmi_baselines.breakdown import Breakdown
 from vmi_baselines.effort import Announce, Progress, reporting
-from vmi_baselines.scoring.effort import affordable_optimum
+from vmi_baselines.solver import affordable_optimum
 from vmi_gym.support.exports import plain
 
 # The error of an exact score, relative to it, is well under this.
@@ -147,7 +147,7 @@ class Score(Breakdown):
         return self.bound if self.optimum is None else self.optimum
 
     def _solved(self) -> tuple[float, float] | None:
-        solution = affordable_optimum(self.problem, None, None, self._patient) if self.exact else None
+        solution = affordable_optimum(self.problem, self._patient) if self.exact else None
         return None if solution is None else (solution.lower, solution.upper)
 
     def __repr__(self) -> str:

@@ -6,7 +6,6 @@ is charged its expected holding and shortage, which has the same mean as the rea
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from vmi_baselines import effort
 from vmi_baselines.breakdown import Breakdown
 from vmi_baselines.exact.fixed_point import warn_unsettled
 from vmi_baselines.policy import check_policy
@@ -34,8 +34,6 @@ _STOPS, _SHORTEST, _LONGEST = 25_000, 100, 2000
 _FALSE_ALARM, _EXTENSIONS = 0.001, 4
 # Discounting is followed until this share of the weight is left.
 _NEGLIGIBLE = 1e-9
-# Seconds for one decision: in Python for the whole batch, and in the dynamics for each run and each column.
-_DECISION, _RUN, _COLUMN = 3e-5, 4e-8, 2e-10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +72,6 @@ def simulate(
     runs: int | None = None,
     length: int | None = None,
     warm_up: int | None = None,
-    progress: Callable[[int, int], Any] | None = None,
     regret: Regret | None = None,
 ) -> Estimate:
     """Play runs of a policy for as long as the objective needs, and estimate its cost from them.
@@ -89,7 +86,6 @@ def simulate(
         runs: The number of independent runs: 64, or up to 1,024 if each is short.
         length: The cycles that the long-run cost is averaged over in each run.
         warm_up: The cycles before those. By default 100, and more while the runs are seen to drift.
-        progress: Called after each cycle with their number so far, and the number that is planned.
         regret: Gives the regrets of a batch of states and actions.
 
     Returns:
@@ -97,9 +93,13 @@ def simulate(
     """
     seed, count = checks.whole("seed", seed), run_count(problem, runs, length, warm_up)
     adapter, sizes = check_policy(policy, problem), _sizes(problem, count, length, warm_up)
+    seconds = simulation_seconds(adapter.bare_policy or adapter, problem, count, length, warm_up)
     # The global generators get a stream of their own, so that they never repeat the policy's draws.
-    with adapter.seeded(generator(ACTING, seed).spawn(1)[0]):
-        ledger = Ledger(Runs(adapter, count, seed, keep_states=regret is not None), progress, regret)
+    with (
+        effort.job(f"Simulating {count:,} runs", seconds) as meter,
+        adapter.seeded(generator(ACTING, seed).spawn(1)[0]),
+    ):
+        ledger = Ledger(Runs(adapter, count, seed, keep_states=regret is not None), meter.count, regret)
         if sizes.horizon is not None:
             ledger.planned = sizes.horizon
             return Estimate(*ledger.close(ledger.play(sizes.horizon), steady_weight=0.0))
@@ -131,9 +131,8 @@ def simulation_seconds(
     """
     sizes, layout = _sizes(problem, runs, length, warm_up), problem.route.layout
     asking = 0.0 if offers(policy, "drops_at", "probabilities") else seconds_per_state(policy, problem.route)
-    each = asking + _RUN + _COLUMN * (layout.width + layout.actions)
     groups = group_count(asking, sizes.runs) if allows_threads(policy) else 1
-    decision = _DECISION + sizes.runs * each / min(groups, 2)
+    decision = effort.simulated_decision_seconds(problem.route, sizes.runs, asking, min(groups, 2))
     return (sizes.horizon or sizes.warm_up + sizes.length) * layout.decisions * decision
 
 

@@ -1,12 +1,12 @@
 """What simulated runs have cost so far, weighted as the objective weighs their cycles."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.breakdown import Breakdown
+from vmi_baselines.effort import Progress
 from vmi_baselines.simulation.runs import Cycle, Runs
 
 Floats = NDArray[np.float64]
@@ -29,7 +29,7 @@ class Ledger:
         weight: What the objective makes of the next cycle. No one cycle counts in the long run.
     """
 
-    def __init__(self, runs: Runs, progress: Callable[[int, int], Any] | None, regret: Regret | None) -> None:
+    def __init__(self, runs: Runs, progress: Progress, regret: Regret | None) -> None:
         problem = runs.problem
         self._problem, self._runs, self._progress, self._regret = problem, runs, progress, regret
         route = problem.route
@@ -57,8 +57,7 @@ class Ledger:
                     waiting = []
             self.weight *= 1 - self._problem.restart_chance
             self.played += 1
-            if self._progress:
-                self._progress(self.played, self.planned)
+            self._progress(self.played, self.planned)
         return mean
 
     def _entry(self, cycle: Cycle) -> Floats:

@@ -4,10 +4,13 @@ import threading
 import weakref
 from collections import OrderedDict
 
+from vmi_baselines import effort
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver.iteration import solve
+from vmi_baselines.solver.planning import solve_seconds
 from vmi_baselines.solver.solution import Solution
 from vmi_baselines.solver.solution_file import Stored
+from vmi_gym.support.errors import TooLargeError
 
 MOST_BYTES = 2**28
 TOLERANCE = 1e-9
@@ -50,6 +53,16 @@ def optimum(problem: Problem) -> Solution:
         while sum(map(_size, _values.values())) > MOST_BYTES:
             _values.popitem(last=False)
     return solution
+
+
+def affordable_optimum(problem: Problem, patient: bool = False) -> Solution | None:
+    """The `optimum`, or `None` if it does not fit in memory or, unless `patient`, would take too long."""
+    if not (patient or is_solved(problem)) and solve_seconds(problem) > effort.SOLVE_SECONDS:
+        return None
+    try:
+        return optimum(problem)
+    except TooLargeError:
+        return None
 
 
 def is_solved(problem: Problem) -> bool:

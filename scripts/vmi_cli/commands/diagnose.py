@@ -6,7 +6,7 @@ import typer
 from vmi_cli.options import Cases, Information, Json, Overwrite, PolicyOption, RouteArgument
 from vmi_cli.routes import open_route
 from vmi_cli.terminal import Answer, percent, report, table
-from vmi_cli.waiting import callbacks, waiting
+from vmi_cli.waiting import waiting
 
 
 def command(
@@ -39,7 +39,7 @@ def command(
         require_replaceable(picture, "picture", overwrite)
     chosen = named_policy(policy, problem)
     with waiting("a coarser unit with --cases is quicker"):
-        found = diagnose(chosen, problem.route, information=information, mistakes=mistakes, **callbacks())
+        found = diagnose(chosen, problem.route, information=information, mistakes=mistakes)
         draw_regret_map(regret_map, policy, found)
         # Both are read in the states that the policy meets, so a difference is one of drops alone.
         compared = {policy: chosen, "optimal": optimum(problem).policy}

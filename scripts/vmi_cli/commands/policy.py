@@ -9,7 +9,7 @@ from vmi_cli.options import Cases, Information, Json, Overwrite, PolicyOption, R
 from vmi_cli.routes import open_route
 from vmi_cli.state_options import DepotStock, OnOrder
 from vmi_cli.terminal import report, table
-from vmi_cli.waiting import callbacks, waiting
+from vmi_cli.waiting import waiting
 
 if TYPE_CHECKING:
     from vmi_baselines.analysis.drop_tables import DropTable
@@ -87,7 +87,7 @@ def command(
     for name in names:
         made = named_policy(name, problem)
         with waiting("--levels is quicker"):
-            policies[name] = drop_tables(made, loaded, **options, **callbacks())
+            policies[name] = drop_tables(made, loaded, **options)
     draw_heat_maps(picture, policies)
     tables = [(name, each) for name, listed in policies.items() for each in listed]
     write_csv(data, _COLUMNS, ((name, t.stop, t.name, *cell) for name, t in tables for cell in _cells(t)))

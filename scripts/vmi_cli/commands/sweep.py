@@ -63,7 +63,8 @@ def command(
     picture, data = out / "sweep.png", out / "sweep.csv"
     require_replaceable(picture, "picture", overwrite)
     require_replaceable(data, "csv", overwrite, having=_OWN_COLUMNS)
-    values, finished = numbers("--vary", listed, MOST_VALUES), []
+    values = numbers("--vary", listed, MOST_VALUES)
+    finished: list[Sweep] = []
     options: dict[str, Any] = {"policy": policy, "information": information, "exact": exact, "seed": seed}
     try:
         with waiting("fewer values, or a coarser unit with --cases, are quicker"):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from vmi_baselines import baseline
-from vmi_baselines.exact.budget import Budget
+from vmi_baselines.effort import Meter, reporting
 from vmi_baselines.exact.dense.evaluation import DensePass
 from vmi_baselines.exact.evaluation import evaluate, evaluation_seconds, met_states
 from vmi_baselines.exact.sparse import chain
@@ -62,9 +62,9 @@ def test_classes_of_different_costs_get_bounds_that_span_them():
 
 def test_the_bounds_overrule_an_estimate_that_stops_too_soon(monkeypatch):
     policy, problem = baseline("fill-up", "default"), Problem("default")
-    cost = DensePass(check_policy(policy, problem)).cost(Budget()).cost
+    cost = DensePass(check_policy(policy, problem)).cost(Meter()).cost
     monkeypatch.setattr("vmi_baselines.exact.long_run._TOLERANCE", 0.1)
-    assert DensePass(check_policy(policy, problem)).cost(Budget()).cost != pytest.approx(cost, rel=1e-5)
+    assert DensePass(check_policy(policy, problem)).cost(Meter()).cost != pytest.approx(cost, rel=1e-5)
     assert evaluate(policy, problem).cost == pytest.approx(cost, rel=3e-8)
 
 
@@ -80,7 +80,8 @@ def test_very_rare_demand_is_proved_without_a_warning():
 
 def test_a_policy_that_meets_most_states_goes_to_the_dense_pass():
     said = []
-    evaluate(baseline("random", family(5)), Problem(family(5)), announce=lambda *words: said.append(words))
+    with reporting(announce=lambda *words: said.append(words)):
+        evaluate(baseline("random", family(5)), Problem(family(5)))
     assert [doing for doing, _ in said] == ["Scoring exactly over all 924,385 states"]
 
 
@@ -88,16 +89,17 @@ def test_the_dense_pass_takes_over_where_the_forecast_was_too_low(monkeypatch):
     problem = Problem(family(5))
     expected = evaluate(scattered, problem).cost
     monkeypatch.setattr(sparse, "forecast", lambda *_: chain.Size())
-    monkeypatch.setattr(sparse, "_FINDING", chain.Size(moves=1e-5))
+    monkeypatch.setattr("vmi_baselines.effort.chain_finding_seconds", lambda moves, *_: 1e-5 * moves)
     found = evaluate(scattered, problem)
     assert found.cost_bounds is None and found.cost == pytest.approx(expected, rel=1e-8)
 
 
 def test_a_chain_that_outgrows_its_forecast_is_announced_anew(monkeypatch):
     monkeypatch.setattr(sparse, "forecast", lambda *_: chain.Size())
-    monkeypatch.setattr(sparse, "_FINDING", chain.Size(moves=1e-3))
+    monkeypatch.setattr("vmi_baselines.effort.chain_finding_seconds", lambda moves, *_: 1e-3 * moves)
     problem, said = Problem(family(12)), []
-    evaluate(baseline("base-stock", problem.route), problem, announce=lambda _, seconds: said.append(seconds))
+    with reporting(announce=lambda _, seconds: said.append(seconds)):
+        evaluate(baseline("base-stock", problem.route), problem)
     # The chain has about 100,000 moves.
     assert said[0] < 1 and max(said) > 50
 
@@ -123,17 +125,19 @@ def test_a_route_whose_states_have_no_key_is_refused_unasked():
 def test_an_iteration_that_drags_on_is_announced_and_then_stopped():
     # The shelf gains a unit a cycle, and its deterministic demand gives the acceleration nothing to mix.
     route, said = Route(3, 1, [Customer(60, Empirical(history=[2]), 1, 1)]), []
-    budget = Budget(0.003, announce=lambda doing, _: said.append(doing))
-    budget.expect("Scoring", 0.001)
+    with reporting(announce=lambda doing, _: said.append(doing)):
+        meter = Meter(0.003)
+    meter.expect("Scoring", 0.001)
     with pytest.raises(TooLargeError, match="are allowed"):
-        DensePass(check_policy(baseline("fill-up", route), Problem(route))).cost(budget)
+        DensePass(check_policy(baseline("fill-up", route), Problem(route))).cost(meter)
     assert "more work than was foreseen" in said[-1]
 
 
 @pytest.mark.parametrize(("name", "options"), [("fill-up", {}), ("fill-up", {"cycles": 20}), ("random", {})])
 def test_progress_rises_to_its_total(name, options):
     reports, problem = [], Problem(family(5), **options)
-    evaluate(baseline(name, problem.route), problem, progress=lambda *report: reports.append(report))
+    with reporting(progress=lambda *report: reports.append(report)):
+        evaluate(baseline(name, problem.route), problem)
     done, total = np.transpose(reports)
     assert len(done) > 10 and (np.diff(done) >= 0).all()
     assert (done[:-1] < total[:-1]).all() and done[-1] == total[-1]
@@ -153,7 +157,7 @@ def test_threads_change_nothing_and_ask_only_a_policy_that_allows_them(monkeypat
         for module in chain, sparse:
             monkeypatch.setattr(module, "thread_count", lambda _, threads=threads: threads)
         for policy in Shared("default"), plain:
-            costs.add(sparse.SparsePass(check_policy(policy, problem)).cost(Budget()).cost)
+            costs.add(sparse.SparsePass(check_policy(policy, problem)).cost(Meter()).cost)
     assert len(costs) == 1 and plain.threads == {threading.get_ident()}
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from explicit import Table
 from strategies import depot_routes, small_routes
-from vmi_baselines.exact.budget import Budget
+from vmi_baselines.effort import Meter
 from vmi_baselines.exact.dense.evaluation import DensePass
 from vmi_baselines.exact.evaluation import occupancy
 from vmi_baselines.exact.sparse.evaluation import SparsePass
@@ -67,7 +67,7 @@ def test_long_run_figures_match_the_explicit_chain(variant, kind):
     visits = table.long_run(moves)
     lost = route.mean_demands - visits @ sales
     for way in SparsePass, DensePass:
-        found = way(check_policy(policy, Problem(route, information))).cost(Budget())
+        found = way(check_policy(policy, Problem(route, information))).cost(Meter())
         assert found.cost == pytest.approx(visits @ costs, abs=1e-6)
         assert found.fill_rates == pytest.approx(visits @ sales / route.mean_demands, abs=1e-6)
         assert found.clipped == pytest.approx(visits @ clipped / table.decisions, abs=1e-6)
@@ -80,7 +80,7 @@ def test_long_run_figures_match_the_explicit_chain(variant, kind):
             assert found.cost_bounds[0] - 1e-11 <= visits @ costs <= found.cost_bounds[1] + 1e-11
 
         met = np.zeros(len(visits))
-        for obs, weights in way(check_policy(policy, Problem(route, information))).arrivals(Budget()):
+        for obs, weights in way(check_policy(policy, Problem(route, information))).arrivals(Meter()):
             met[[table.index[tuple(state)] for state in obs.tolist()]] += weights
         assert met == pytest.approx(visits, abs=1e-6)
 
@@ -99,7 +99,7 @@ def test_totals_match_the_explicit_chain(variant, kind):
     discounted = np.linalg.solve(np.eye(len(costs)) - 0.9 * moves, costs)
     for objective, expected in ({"cycles": 3}, totals), ({"discount": 0.9}, discounted):
         problem, cost = Problem(route, information, **objective), expected[table.start]
-        sparse, dense = (way(check_policy(policy, problem)).cost(Budget()) for way in (SparsePass, DensePass))
+        sparse, dense = (way(check_policy(policy, problem)).cost(Meter()) for way in (SparsePass, DensePass))
         assert sparse.cost == pytest.approx(cost, abs=1e-6)
         for part in "holding", "shortage", "penalty", "terminal", "depot_holding", "ordering", "clipped":
             assert getattr(sparse, part) == pytest.approx(getattr(dense, part), abs=1e-6), part

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from rollouts import agrees, long_run_cost
-from vmi_baselines import price_bound, score, solve
+from vmi_baselines import effort, price_bound, score, solve
 from vmi_baselines.problem import Problem
-from vmi_baselines.scoring import effort
 from vmi_baselines.solver import is_solved
 from vmi_gym import InputError, Route
 

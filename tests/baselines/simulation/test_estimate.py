@@ -4,6 +4,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from vmi_baselines.effort import reporting
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.policies.registry import baseline
 from vmi_baselines.scoring.difference import paired_difference
@@ -123,7 +124,8 @@ def test_unlike_scores_are_not_paired():
 
 def test_the_warm_up_grows_until_the_runs_settle():
     reports = []
-    found = simulate("fill-up", SLOW, length=200, progress=lambda *report: reports.append(report))
+    with reporting(lambda *report: reports.append(report)):
+        found = simulate("fill-up", SLOW, length=200)
     assert found.cost == pytest.approx(998 + 1, abs=0.05)
     assert reports[0] == (1, 300) and reports[-1][0] == reports[-1][1] > 1200
 

@@ -6,22 +6,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from vmi_baselines import effort
 from vmi_baselines.breakdown import Breakdown
+from vmi_baselines.effort import Meter
 from vmi_baselines.exact import fixed_point, states
-from vmi_baselines.exact.budget import Budget
 from vmi_baselines.exact.dense.steps import Step, cycle_steps, drop_place
 from vmi_baselines.exact.dense.sweeps import Sweeper, Tables, Visit, sweep_bytes
 from vmi_baselines.exact.dense.tables import met_rows
-from vmi_baselines.exact.long_run import Distribution, usual_sweeps
+from vmi_baselines.exact.long_run import Distribution
 from vmi_baselines.exact.tabulation import HorizonPolicy, TablePolicy, policy_table_bytes, policy_tables
 from vmi_baselines.exact.visits import add_visits, breakdown
 from vmi_baselines.policy import Adapter, Observations
 from vmi_gym.support.memory import large_number
 
 Floats = NDArray[np.float64]
-
-# Seconds: to list a state for the policy and store its answer, to sweep a state, and to start a sweep.
-_LISTING, _SWEEPING, _CALL = 1e-8, 3e-10, 2e-4
 
 
 class DensePass:
@@ -32,15 +30,12 @@ class DensePass:
         self._adapter, self._problem = adapter, problem
         count = float(min(route.states, 2**200))
         tabled = isinstance(adapter.bare_policy, TablePolicy | HorizonPolicy)
-        self._asking = 0.0 if tabled else adapter.seconds_per_state + _LISTING
-        # The work grows with the demand's range, and with the levels that fall at each stop.
-        terms = sum(min(each.storage, 12 + 3 * each.demand.mean) for each in route.customers) / route.stops
-        terms *= route.stops if problem.information == "updated" else 1
-        self._sweeping = _CALL + count * _SWEEPING * (0.5 + terms / 12 + 4 * adapter.randomised)
+        self._asking = 0.0 if tabled else adapter.seconds_per_state + effort.LISTING_SECONDS
+        self._sweeping = effort.dense_sweep_seconds(problem, adapter.randomised)
         if isinstance(adapter.bare_policy, HorizonPolicy):
             # Each cycle's table is made anew, by sweeps of its own.
             self._sweeping *= 4
-        sweeps = 1 if problem.cycles else usual_sweeps(problem)
+        sweeps = 1 if problem.cycles else effort.scoring_sweeps(route)
         self.seconds = float((problem.cycles or 1) * (count * self._asking + sweeps * self._sweeping))
         self.doing = f"Scoring exactly over all {large_number(route.states)} states"
 
@@ -57,21 +52,21 @@ class DensePass:
 
         states.require_room(route, needed, "scoring")
 
-    def cost(self, budget: Budget) -> Breakdown:
+    def cost(self, meter: Meter) -> Breakdown:
         problem, route = self._problem, self._problem.route
         sweeper, spare = Sweeper(route, cycle_steps(problem)), np.empty(states.start_count(route))
         if problem.cycles is None:
-            tables = self._tables(budget)
-            mass = self._long_run(sweeper, tables, budget)
+            tables = self._tables(meter)
+            mass = self._long_run(sweeper, tables, meter)
             return breakdown(problem, sweeper.push(mass, spare, tables, count=True))
 
         visits: Sequence[Visit] = []
         mass = np.zeros(len(spare))
         mass[states.start_place(route)] = 1.0
         for left in range(problem.cycles, 0, -1):
-            visits = add_visits(visits, sweeper.push(mass, spare, self._tables(budget, left), count=True))
+            visits = add_visits(visits, sweeper.push(mass, spare, self._tables(meter, left), count=True))
             mass, spare = spare, mass
-            budget.spend(self._sweeping)
+            meter.spend(self._sweeping)
         terminal, mass = 0.0, mass.reshape(-1, math.prod(states.level_shape(route))).sum(axis=0)
         for customer in route.customers:
             mass = mass.reshape(customer.storage + 1, -1)
@@ -79,10 +74,10 @@ class DensePass:
             mass = mass.sum(axis=0)
         return breakdown(problem, visits, terminal)
 
-    def arrivals(self, budget: Budget) -> Iterator[tuple[Observations, Floats]]:
+    def arrivals(self, meter: Meter) -> Iterator[tuple[Observations, Floats]]:
         """The states with any long-run probability, and those probabilities, in batches."""
-        route, steps, tables = self._problem.route, cycle_steps(self._problem), self._tables(budget)
-        mass = self._long_run(Sweeper(route, steps), tables, budget)
+        route, steps, tables = self._problem.route, cycle_steps(self._problem), self._tables(meter)
+        mass = self._long_run(Sweeper(route, steps), tables, meter)
 
         def at(stop: int) -> Floats:
             step = steps[place := drop_place(steps, stop)]
@@ -103,13 +98,13 @@ class DensePass:
 
         return (batch for stop in route.layout.stop_order for batch in batches(stop))
 
-    def _tables(self, budget: Budget, cycles_left: int | None = None) -> Tables:
+    def _tables(self, meter: Meter, cycles_left: int | None = None) -> Tables:
         rows = met_rows(self._problem.route)
         return policy_tables(
-            self._adapter, rows, cycles_left, lambda asked: budget.spend(asked * self._asking)
+            self._adapter, rows, cycles_left, lambda asked: meter.spend(asked * self._asking)
         )
 
-    def _long_run(self, sweeper: Sweeper, tables: Tables, budget: Budget) -> Floats:
+    def _long_run(self, sweeper: Sweeper, tables: Tables, meter: Meter) -> Floats:
         route = self._problem.route
         found = Distribution(
             self._problem,
@@ -119,5 +114,5 @@ class DensePass:
         )
         while not (found.settled or found.ended):
             found.sweep()
-            budget.spend(self._sweeping)
+            meter.spend(self._sweeping)
         return found.probabilities()

@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from vmi_baselines import effort
 from vmi_baselines.breakdown import Breakdown
-from vmi_baselines.exact.budget import OVERRUN, Budget, rough
+from vmi_baselines.effort import OVERRUN, Meter, rough
 from vmi_baselines.exact.dense.sweeps import Visit
-from vmi_baselines.exact.long_run import Certificate, Distribution, usual_sweeps
+from vmi_baselines.exact.long_run import CostBounds, Distribution
 from vmi_baselines.exact.sparse.chain import Chain, Size
 from vmi_baselines.exact.sparse.forecast import forecast
 from vmi_baselines.exact.sparse.stages import Floats, Keys, Packing, cycle_stages
@@ -22,11 +23,6 @@ from vmi_baselines.policy import Adapter, Observations
 from vmi_gym.support.errors import TooLargeError
 from vmi_gym.support.memory import require_memory
 
-# Seconds for each of the things that a `Size` counts: to find the chain, asking aside, and to sweep it once.
-_FINDING = Size(moves=9e-8, slots=3e-9, batches=2e-4)
-_SWEEPING, _CALL = Size(moves=3e-9, slots=1.5e-9, terms=1e-9), 3e-4
-# Sweeps get up to twice as slow as the slots pass this number, and fit no cache.
-_CACHED_SLOTS = 5e7
 # A chain that stays under this many seconds is not worth a forecast.
 _SMALL = 0.1
 # Slots are numbered in 32 bits.
@@ -51,10 +47,8 @@ class SparsePass:
         self._adapter, self._problem, self._allowed = adapter, problem, allowed
         self._packing, self._stages = Packing(problem.route), cycle_stages(problem)
         self._start = self._packing.keys(problem.route.layout.start()[None])
-        self._finding = _FINDING._replace(
-            asked=adapter.seconds_per_state / (2 if adapter.allows_threads else 1)
-        )
-        self._sweeps = 2 if problem.cycles else usual_sweeps(problem)
+        self._asking = adapter.seconds_per_state / (2 if adapter.allows_threads else 1)
+        self._sweeps = 2 if problem.cycles else effort.scoring_sweeps(problem.route)
         self._forecast: Size | None = None
         self._granted, self._announced = 0.0, math.inf
 
@@ -66,11 +60,11 @@ class SparsePass:
         self._require(size, seconds, self._allowed)
         return seconds
 
-    def cost(self, budget: Budget) -> Breakdown:
+    def cost(self, meter: Meter) -> Breakdown:
         problem = self._problem
         if problem.cycles is None:
-            chain = self._explored(self._start, budget)
-            mass, (lower, upper) = self._long_run(chain, budget)
+            chain = self._explored(self._start, meter)
+            mass, (lower, upper) = self._long_run(chain, meter)
             parts, scale = breakdown(problem, chain.visits(mass)[0]), problem.restart_chance or 1.0
             bounds = min(lower / scale, parts.cost), max(upper / scale, parts.cost)
             return replace(parts, cost_bounds=bounds)
@@ -78,21 +72,21 @@ class SparsePass:
         visits: Sequence[Visit] = []
         keys, probabilities = self._start, np.ones(1)
         for left in range(problem.cycles, 0, -1):
-            chain = self._explored(keys, budget, left)
+            chain = self._explored(keys, meter, left)
             mass = np.zeros(chain.layers[0].slots)
             mass[chain.start] = probabilities
             cycle, mass = chain.visits(mass)
             visits, slots = add_visits(visits, cycle), np.flatnonzero(mass)
             keys, probabilities = chain.layers[-1].keys(slots), mass[slots]
-            budget.spend(2 * _sweep_seconds(chain.size))
+            meter.spend(2 * _sweep_seconds(chain.size))
         levels = problem.route.layout.levels(self._packing.observations(keys, 0))
         terminal = probabilities @ (levels @ [customer.terminal for customer in problem.route.customers])
         return breakdown(problem, visits, float(terminal))
 
-    def arrivals(self, budget: Budget) -> Iterator[tuple[Observations, Floats]]:
+    def arrivals(self, meter: Meter) -> Iterator[tuple[Observations, Floats]]:
         """The states with any long-run probability, and those probabilities, in batches."""
-        chain, size = self._explored(self._start, budget), batch_size(self._problem.route)
-        first_mass, _ = self._long_run(chain, budget)
+        chain, size = self._explored(self._start, meter), batch_size(self._problem.route)
+        first_mass, _ = self._long_run(chain, meter)
 
         def batches() -> Iterator[tuple[Observations, Floats]]:
             for layer, mass in zip(chain.layers[:-1], chain.arrivals(first_mass), strict=False):
@@ -103,27 +97,30 @@ class SparsePass:
 
         return batches()
 
-    def _explored(self, start: Keys, budget: Budget, cycles_left: int | None = None) -> Chain:
+    def _explored(self, start: Keys, meter: Meter, cycles_left: int | None = None) -> Chain:
         chain, spent = Chain(self._adapter, self._stages, start, cycles_left), 0.0
         for size in chain.explore():
-            found = float(np.dot(self._finding, size))
-            budget.spend(found - spent)
+            found = self._finding_seconds(size)
+            meter.spend(found - spent)
             spent, seconds = found, self._seconds(size) * (cycles_left or 1)
             # A randomised policy mostly meets many states, so it is judged before any work is done.
             if self._forecast is None and (seconds > _SMALL or self._adapter.randomised):
                 self._announced = max(self.foreseen_seconds(), seconds)
-                budget.expect(_DOING, self._announced)
+                meter.expect(_DOING, self._announced)
             self._require(size, seconds, OVERRUN * self._allowed)
             # A chain that has outgrown its forecast is likely to grow further.
             if seconds > self._announced:
                 self._announced = OVERRUN * seconds
-                budget.expect(_DOING, self._announced - spent)
+                meter.expect(_DOING, self._announced - spent)
         if self._forecast is None and cycles_left in (None, 1):
-            budget.expect(_DOING, _SMALL)
+            meter.expect(_DOING, _SMALL)
         return chain
 
+    def _finding_seconds(self, size: Size) -> float:
+        return self._asking * size.asked + effort.chain_finding_seconds(size.moves, size.slots, size.batches)
+
     def _seconds(self, size: Size) -> float:
-        return float(np.dot(self._finding, size)) + self._sweeps * _sweep_seconds(size)
+        return self._finding_seconds(size) + self._sweeps * _sweep_seconds(size)
 
     def _require(self, size: Size, seconds: float, allowed: float) -> None:
         reach = f"the policy reaches some {rough(size.asked)} states or more"
@@ -139,7 +136,7 @@ class SparsePass:
             except TooLargeError as error:
                 raise TooManyStates(str(error)) from None
 
-    def _long_run(self, chain: Chain, budget: Budget) -> tuple[Floats, tuple[float, float]]:
+    def _long_run(self, chain: Chain, meter: Meter) -> tuple[Floats, tuple[float, float]]:
         """The probabilities on the first layer's slots, and bounds on their cost per cycle.
 
         The two iterations run side by side, and end when the bounds are tight around the probabilities' cost.
@@ -159,7 +156,7 @@ class SparsePass:
         start = int(np.searchsorted(reached, chain.start[0]))
         costs = chain.expect(np.zeros(first.slots), turn_weights(problem))[reached]
         found = Distribution(problem, push, len(reached), start)
-        bounds = Certificate(problem, lambda values: chain.expect(on_slots(values))[reached], costs, start)
+        bounds = CostBounds(problem, lambda values: chain.expect(on_slots(values))[reached], costs, start)
         sweeps, most = 0, math.inf
         threads = thread_count(sys.maxsize) if _sweep_seconds(chain.size) > 2e-3 else 1
         while True:
@@ -176,9 +173,9 @@ class SparsePass:
                 found.settled |= most < math.inf and bounds.admits(float(costs @ found.change.image), 100)
                 return on_slots(found.probabilities()), (bounds.lower, bounds.upper)
             share_out(lambda _, task, due=due: due[task](), len(due), threads)
-            budget.spend(_sweep_seconds(chain.size))
+            meter.spend(_sweep_seconds(chain.size))
             sweeps += 1
 
 
 def _sweep_seconds(size: Size) -> float:
-    return _CALL + float(np.dot(_SWEEPING, size)) * (1 + size.slots / (size.slots + _CACHED_SLOTS))
+    return effort.chain_sweep_seconds(size.moves, size.slots, size.terms)

@@ -36,3 +36,12 @@ Overwrite = Annotated[
         "--overwrite", help="Replace what is in the way, even if it is not this command's own output."
     ),
 ]
+DepotStock = Annotated[
+    int | None, typer.Option(help="On a route with a depot: its stock, without what is on the truck.")
+]
+OnOrder = Annotated[
+    str | None,
+    typer.Option(
+        metavar="X,X,...", help="On a route with a depot: the units that arrive in 1, 2, ... cycles."
+    ),
+]

@@ -82,7 +82,7 @@ class Certificate:
         largest = np.abs(values).max()
         stops = zip(route.customers, level_costs(route), self.level_prices, strict=True)
         for customer, costs, prices in reversed(list(stops)):
-            values = _step_back(values, costs.total, prices, leftover_chances(customer), route.pickups)
+            values = _step_back(values, costs.total, prices, leftover_pmf(customer), route.pickups)
             largest += costs.total.max() + 2 * np.abs(prices).max()
         # A stop adds each level's term and a few more, and no partial sum is above `largest`.
         rounding = np.finfo(float).eps * (room + 4 * route.stops) * largest
@@ -154,13 +154,13 @@ def useful_truck(route: Route) -> int:
     return min(route.truck, sum(route.storages))
 
 
-def leftover_chances(customer: Customer) -> Floats:
+def leftover_pmf(customer: Customer) -> Floats:
     """The chance that a cycle's demand leaves x of the level z, at [z, x]."""
     at_least = customer.demand.at_least(customer.storage + 1)
     sold = np.subtract.outer(*[np.arange(customer.storage + 1)] * 2)
-    chances = np.tril(-np.diff(at_least)[np.abs(sold)])
-    chances[:, 0] = at_least[:-1]
-    return chances
+    probabilities = np.tril(-np.diff(at_least)[np.abs(sold)])
+    probabilities[:, 0] = at_least[:-1]
+    return probabilities
 
 
 def _step_back(later: Floats, costs: Floats, prices: Floats, leftovers: Floats, pickups: bool) -> Floats:

@@ -183,7 +183,7 @@ def require_sweeps(route: Route, seconds: float) -> int:
         least = math.ceil(search_seconds(route, FEWEST_SWEEPS))
         took = f"would take {least:,} seconds or more"
         raise TooLargeError(f"the pooled bound {took}, over the limit of {seconds:g}: {fix}")
-    # The values of all stops, a few arrays of one stop, and the making of one customer's table of chances.
+    # The values of all stops, a few arrays of one stop, and the making of one customer's `leftover_pmf`.
     require_memory(
         int(4 * states.sum() + 32 * states.max() + 40 * max(route.storages) ** 2), "the pooled bound", fix
     )

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines import effort
-from vmi_baselines.bounds.certificate import leftover_chances, useful_truck
+from vmi_baselines.bounds.certificate import leftover_pmf, useful_truck
 from vmi_baselines.bounds.pooled_kernels import BARRED, UNLIKELY, Stop, step_back, step_forward
 from vmi_baselines.exact.threads import thread_count
 from vmi_gym.costs import level_costs
@@ -57,8 +57,8 @@ class PooledModel:
         self.values = [rows.reshape(len(rows), -1, self._loads) for rows in self._rows]
         self._costs = [costs.total for costs in level_costs(route)]
         # Chances this small change nothing, and their products would be subnormal, which is slow.
-        chances = (np.pad(leftover_chances(customer), ((0, 0), (0, 2))) for customer in route.customers)
-        self._leftovers = [np.where(each < 1e-12, 0, each).astype(np.float32) for each in chances]
+        probabilities = (np.pad(leftover_pmf(customer), ((0, 0), (0, 2))) for customer in route.customers)
+        self._leftovers = [np.where(each < 1e-12, 0, each).astype(np.float32) for each in probabilities]
         self._empty = np.zeros((room + 1) * self._loads, np.float32)
         self._empty[:: self._loads] = BARRED
         # The tasks depend on the route alone, so the number of cores changes no rounding.
@@ -103,25 +103,25 @@ class PooledModel:
     def slopes(self, start: Floats) -> Floats:
         """The slopes of `start` · (TV − V) at the latest soft sweep: in each level price, and then in V."""
         self.sweeps += 1
-        chances, slopes = np.zeros_like(self._rows[0]), []
-        chances[0, self._truck :: self._loads] = start
+        probabilities, slopes = np.zeros_like(self._rows[0]), []
+        probabilities[0, self._truck :: self._loads] = start
         for stop in range(self._route.stops):
-            met = np.flatnonzero(chances.max(axis=1) >= UNLIKELY)
-            parts = self._share_rows(self._step_forward, stop, met[0], met[-1] + 1, chances)
-            chances = np.zeros_like(self._rows[stop + 1])
+            met = np.flatnonzero(probabilities.max(axis=1) >= UNLIKELY)
+            parts = self._share_rows(self._step_forward, stop, met[0], met[-1] + 1, probabilities)
+            probabilities = np.zeros_like(self._rows[stop + 1])
             for first, onward, _ in parts:
-                chances[first : first + len(onward)] += onward
+                probabilities[first : first + len(onward)] += onward
             slopes.append(sum(surplus for *_, surplus in parts))
-        return np.concatenate([*slopes, chances.sum(axis=1, dtype=np.float64) - start])
+        return np.concatenate([*slopes, probabilities.sum(axis=1, dtype=np.float64) - start])
 
     def _step_back(self, stop: int, first: int, end: int) -> None:
         step_back(self._stops[stop], self._rows[stop + 1][first:], self._rows[stop][first:end])
 
-    def _step_forward(self, stop: int, first: int, end: int, chances: Any) -> tuple[int, Any, Floats]:
+    def _step_forward(self, stop: int, first: int, end: int, probabilities: Any) -> tuple[int, Any, Floats]:
         later, storage = self._rows[stop + 1][first:], self._route.storages[stop]
         onward = np.zeros((end - first + storage, later.shape[1]), np.float32)
         surplus = np.zeros((storage + 1, later.shape[1]), np.float32)
-        step_forward(self._stops[stop], later, chances[first:end], onward, surplus)
+        step_forward(self._stops[stop], later, probabilities[first:end], onward, surplus)
         return first, onward, surplus.sum(axis=1).astype(np.float64)
 
     def _share_rows(self, step: Callable[..., Any], stop: int, first: int, end: int, *more: Any) -> list[Any]:

@@ -100,16 +100,18 @@ def _clearing_price(route: Route) -> float:
     Each place on a shelf adds its chance of a sale to the sales, and is filled while the price is below its
     worth. The slope of bound(θ) is the sales less C, so this price is the smallest that maximises it.
     """
-    worths, chances = [], []
+    worths, probabilities = [], []
     for customer, costs in zip(route.customers, level_costs(route), strict=True):
         sold = np.diff(costs.sales)
         holding, sold = np.diff(costs.holding)[sold > 0], sold[sold > 0]
         worths.append(route.penalty + customer.shortage - holding / sold)
-        chances.append(sold)
+        probabilities.append(sold)
     worth = np.concatenate(worths)
     order = np.argsort(-worth)
     # The margin keeps a rounding error from deciding whether sales that equal the truck fit in it.
-    fitting = np.searchsorted(np.cumsum(np.concatenate(chances)[order]), route.truck * (1 + 1e-12), "right")
+    fitting = np.searchsorted(
+        np.cumsum(np.concatenate(probabilities)[order]), route.truck * (1 + 1e-12), "right"
+    )
     return max(float(worth[order[fitting]]), 0.0) if fitting < len(worth) else 0.0
 
 

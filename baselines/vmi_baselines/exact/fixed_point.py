@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 from vmi_baselines.exact.threads import in_chunks
 
 Floats = NDArray[np.float64]
-Sweep = Callable[[Floats, Floats], Any]
+# Makes one sweep: writes the image of its first argument into its second.
+Operator = Callable[[Floats, Floats], Any]
 
 _DEPTH = 6
 # The arrays of the size of a point that an iteration holds.
@@ -51,7 +52,7 @@ class Change:
     size: float
 
 
-def iterate(sweep: Sweep, point: Floats, relative: bool) -> Iterator[Change]:
+def iterate(sweep: Operator, point: Floats, relative: bool) -> Iterator[Change]:
     """Yield each change that `sweep(point, image)` makes, starting from `point`, which is overwritten.
 
     `relative` points are values, known up to a constant: a change's size is its range. Other points are
@@ -61,7 +62,7 @@ def iterate(sweep: Sweep, point: Floats, relative: bool) -> Iterator[Change]:
 
 
 def alternate(
-    improve: Sweep, evaluate: Sweep, evaluations: float, enough: Callable[[Change], bool], point: Floats
+    improve: Operator, evaluate: Operator, evaluations: float, enough: Callable[[Change], bool], point: Floats
 ) -> Iterator[Change]:
     """As `iterate` on values, but each sweep of `improve` is followed by damped sweeps of `evaluate`.
 
@@ -81,7 +82,7 @@ def _while_useful(changes: Iterator[Change], relative: bool) -> Iterator[Change]
             return
 
 
-def _accelerated(sweep: Sweep, point: Floats, relative: bool) -> Iterator[Change]:
+def _accelerated(sweep: Operator, point: Floats, relative: bool) -> Iterator[Change]:
     images = np.empty((_DEPTH, len(point)))
     sketches = np.empty((_DEPTH, _SKETCH))
     signs = _signs(-(-len(point) // _SKETCH))
@@ -108,11 +109,11 @@ def _accelerated(sweep: Sweep, point: Floats, relative: bool) -> Iterator[Change
 
 
 def _alternating(
-    improve: Sweep, evaluate: Sweep, evaluations: float, enough: Callable[[Change], bool], point: Floats
+    improve: Operator, evaluate: Operator, evaluations: float, enough: Callable[[Change], bool], point: Floats
 ) -> Iterator[Change]:
     image, count = np.empty(len(point)), itertools.count(1)
 
-    def swept(sweep: Sweep) -> tuple[Change, Floats]:
+    def swept(sweep: Operator) -> tuple[Change, Floats]:
         sweep(point, image)
         moves = image - point
         least, most = float(moves.min()), float(moves.max())

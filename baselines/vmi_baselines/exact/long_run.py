@@ -39,7 +39,7 @@ class Distribution:
         ended: Whether more sweeps are of no use.
     """
 
-    def __init__(self, problem: Problem, push: fixed_point.Sweep, states: int, start: int) -> None:
+    def __init__(self, problem: Problem, push: fixed_point.Operator, states: int, start: int) -> None:
         restart, mass = problem.restart_chance, np.zeros(states)
         mass[start] = 1.0
 

@@ -40,12 +40,12 @@ _RUN_CYCLES, _RUN_SLACK = 10_000, 1e-3
 _BATCH = 2**16
 
 
-def _chances(policy: Policy, obs: Observations) -> Floats:
+def _probabilities(policy: Policy, obs: Observations) -> Floats:
     if isinstance(policy, RandomisedPolicy):
         return policy.probabilities(obs)
-    chances = np.zeros((len(obs), policy.route.layout.actions))
-    chances[np.arange(len(obs)), policy.route.layout.to_action(policy.drops(obs))] = 1.0
-    return chances
+    probabilities = np.zeros((len(obs), policy.route.layout.actions))
+    probabilities[np.arange(len(obs)), policy.route.layout.to_action(policy.drops(obs))] = 1.0
+    return probabilities
 
 
 class FairPolicy(RandomisedPolicy):
@@ -67,14 +67,14 @@ class FairPolicy(RandomisedPolicy):
             for first in range(0, len(mass), _BATCH):
                 met = first + np.flatnonzero(mass[first : first + _BATCH])
                 obs = self._observations(met)
-                chances = _chances(policy, obs)
-                differs = (chances != _chances(self._usual, obs)).any(axis=1)
+                probabilities = _probabilities(policy, obs)
+                differs = (probabilities != _probabilities(self._usual, obs)).any(axis=1)
                 agreeing[met[~differs]] += share * mass[met[~differs]]
                 places.append(met[differs])
-                flows.append(share * mass[met[differs], None] * chances[differs])
+                flows.append(share * mass[met[differs], None] * probabilities[differs])
             del mass
         disputed, rows = np.unique(np.concatenate(places), return_inverse=True)
-        table = agreeing[disputed, None] * _chances(self._usual, self._observations(disputed))
+        table = agreeing[disputed, None] * _probabilities(self._usual, self._observations(disputed))
         np.add.at(table, rows, np.concatenate(flows))
         table[table < _TRACE * table.sum(axis=1, keepdims=True)] = 0.0
         kept = table.any(axis=1)
@@ -94,9 +94,9 @@ class FairPolicy(RandomisedPolicy):
         )
         rows = np.searchsorted(self._disputed, places)
         disputed = self._disputed[rows] == places
-        chances = _chances(self._usual, batch)
-        chances[disputed] = self._table[rows[disputed]]
-        return chances
+        probabilities = _probabilities(self._usual, batch)
+        probabilities[disputed] = self._table[rows[disputed]]
+        return probabilities
 
 
 class _DrawsAmongTies(RandomisedPolicy):

@@ -106,8 +106,8 @@ def _like(
     )
 
 
-def like_routes(storage: int = STORAGE) -> dict[str, Route]:
-    """Every route of four like customers on the studies' grids, by its setting."""
+def identical_routes(storage: int = STORAGE) -> dict[str, Route]:
+    """Every route of four identical customers on the studies' grids, by its setting."""
     return {
         f"γ = {ratio}, p = {penalty}, μ = {cost_ratio}": _like(ratio, penalty, cost_ratio, storage)
         for ratio in RATIOS.values

@@ -30,7 +30,7 @@ class Shelves(NamedTuple):
 
 
 def new_scratch(shelves: Shelves) -> tuple[Any, Any, Any]:
-    """Room for h, and for the levels that a customer may be found with and their chances."""
+    """Room for h, and for the levels that a customer may be found with and their probabilities."""
     widest = np.diff(shelves.starts).max()
     return np.zeros(shelves.loads + widest), np.zeros(widest + 4, np.uint64), np.zeros(widest + 4)
 
@@ -48,7 +48,7 @@ def _step_back(
     scratch: Any,
 ) -> None:
     """m at `stop`, from `low` up to `high`. It goes to `store` at `target`, from the m at `source`."""
-    at, (merged, levels, chances), gains, at_least = np.uint64, scratch, shelves.gains, shelves.at_least
+    at, (merged, levels, pmf), gains, at_least = np.uint64, scratch, shelves.gains, shelves.at_least
     first, wanted = shelves.starts[stop], shelves.taken[stop + 1] - shelves.taken[stop]
     # A customer that is found with all it wants passes the load on.
     passing = 0.0 if seen < wanted else 1.0 - (at_least[first + seen - wanted + 1] if wanted else 0.0)
@@ -72,14 +72,14 @@ def _step_back(
     count = 0
     for level in range(min(seen + 1, wanted)):
         sold = at(first + seen - level)
-        levels[count], chances[count] = level, at_least[sold] - (at_least[sold + at(1)] if level else 0.0)
-        count += chances[count] > 0
+        levels[count], pmf[count] = level, at_least[sold] - (at_least[sold + at(1)] if level else 0.0)
+        count += pmf[count] > 0
     for spare in range(count, count + 3):
-        levels[spare], chances[spare] = 0, 0.0
+        levels[spare], pmf[spare] = 0, 0.0
     # Four levels at a time save three of four passes over `store`.
     for k in range(0, count, 4):
         a, b, c, d = levels[k], levels[k + 1], levels[k + 2], levels[k + 3]
-        p, q, r, s = chances[k], chances[k + 1], chances[k + 2], chances[k + 3]
+        p, q, r, s = pmf[k], pmf[k + 1], pmf[k + 2], pmf[k + 3]
         for unit in range(at(low), at(high)):
             later = store[at(source) + unit]
             pair = p * max(later, merged[unit + a]) + q * max(later, merged[unit + b])

@@ -24,7 +24,7 @@ _USUAL_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
-class _Rule:
+class _Baseline:
     """A baseline's rule for the drops, and the estimated seconds of making it on a route without a depot."""
 
     kind: Any
@@ -34,14 +34,14 @@ class _Rule:
 
 
 _RULES = {
-    "look-ahead": _Rule(LookAhead, search_seconds),
-    "heuristic-2": _Rule(Heuristic2, Heuristic2.seconds, takes_depot=False),
-    "heuristic-1": _Rule(Heuristic1, Heuristic1.seconds, takes_depot=False),
-    "single-cycle": _Rule(SingleCycle),
-    "base-stock": _Rule(BaseStock),
-    "fill-up": _Rule(FillUp),
-    "random": _Rule(Random),
-    "pooled": _Rule(Pooled, pooled_seconds, takes_depot=False),
+    "look-ahead": _Baseline(LookAhead, search_seconds),
+    "heuristic-2": _Baseline(Heuristic2, Heuristic2.seconds, takes_depot=False),
+    "heuristic-1": _Baseline(Heuristic1, Heuristic1.seconds, takes_depot=False),
+    "single-cycle": _Baseline(SingleCycle),
+    "base-stock": _Baseline(BaseStock),
+    "fill-up": _Baseline(FillUp),
+    "random": _Baseline(Random),
+    "pooled": _Baseline(Pooled, pooled_seconds, takes_depot=False),
 }
 BASELINES = ("optimal", *_RULES)
 
@@ -143,7 +143,7 @@ def making_seconds(name: str, problem: Problem) -> float:
         return math.inf
 
 
-def _rule(name: str, problem: Problem) -> _Rule:
+def _rule(name: str, problem: Problem) -> _Baseline:
     if not _RULES[name].takes_depot:
         problem.route.require_no_depot(
             name, "the smaller problem that it solves has a full truck in every cycle. Use look-ahead"

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from vmi_baselines.exact.dense.steps import leg_chances
+from vmi_baselines.exact.dense.steps import leg_demand
 from vmi_baselines.exact.dense.tables import reach
 from vmi_baselines.exact.depot_states import Integers, full_load
 from vmi_baselines.exact.states import depot_numbers, level_shape, observations, start_place, state_shape
@@ -129,13 +129,13 @@ def _level_moves(problem: Problem, stop: int) -> sparse.csr_array:
     route = problem.route
     factors = [sparse.eye_array(size, format="csr") for size in level_shape(route)]
     for customer, leg in depletions(route, problem.information, stop):
-        factors[customer] = _depletion_matrix(*leg_chances(route, customer, leg))
+        factors[customer] = _depletion_matrix(*leg_demand(route, customer, leg))
     return sparse.csr_array(functools.reduce(lambda a, b: sparse.kron(a, b, format="csr"), factors))
 
 
-def _depletion_matrix(chances: NDArray[np.float64], empties: NDArray[np.float64]) -> sparse.csr_array:
-    matrix = np.zeros((len(empties), len(empties)))
-    for units, chance in enumerate(chances):
+def _depletion_matrix(pmf: NDArray[np.float64], tails: NDArray[np.float64]) -> sparse.csr_array:
+    matrix = np.zeros((len(tails), len(tails)))
+    for units, chance in enumerate(pmf):
         np.fill_diagonal(matrix[units:], chance)
-    matrix[:, 0] = empties
+    matrix[:, 0] = tails
     return sparse.csr_array(matrix)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.exact.dense import tables
-from vmi_baselines.exact.dense.depot_steps import Order
+from vmi_baselines.exact.dense.depot_steps import OrderStep
 from vmi_baselines.exact.dense.steps import cycle_steps, drop_place
 from vmi_baselines.exact.dense.sweeps import Sweeper, sweep_bytes, tie_margin
 from vmi_baselines.exact.depot_states import Integers, full_load
@@ -116,7 +116,7 @@ class Values:
 
     def _after_decision(
         self, later: int, stop: int, road: tuple[Integers, Integers] | None = None
-    ) -> tuple[Floats, Order | None]:
+    ) -> tuple[Floats, OrderStep | None]:
         """What is still to pay in each state that the decision at `stop` leads to, and the depot's step."""
         route, rows = self.problem.route, full_load(self.problem.route) + 1
         shape = (*state_shape(route)[1:], rows) if road is None else (len(road[0]), *self._shape, rows)
@@ -125,7 +125,7 @@ class Values:
         steps = cycle_steps(self.problem, every_load=True, road=road)
         place, values = drop_place(steps, stop), np.empty((math.prod(shape[:-1]), rows))
         Sweeper(route, steps[place + 1 :]).improve(self.arrays[later], values)
-        if isinstance(step := steps[place], Order):
+        if isinstance(step := steps[place], OrderStep):
             return values, step
         values *= step.discount
         by_level = values.reshape(-1, self._shape[stop], self._strides[stop] * rows)

@@ -3,9 +3,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from vmi_cli.options import Cases, Information, Json, RouteArgument
+from vmi_cli.options import Cases, DepotStock, Information, Json, OnOrder, RouteArgument
 from vmi_cli.routes import open_route
-from vmi_cli.state_options import DepotStock, OnOrder
 from vmi_cli.terminal import Answer, report, table
 from vmi_cli.typesetting import Table
 from vmi_cli.waiting import waiting

@@ -27,7 +27,7 @@ def command(
     from vmi_baselines.effort import job
     from vmi_baselines.paper.claims import figure_claims, structure_claims
     from vmi_baselines.paper.propositions import check_propositions, check_seconds, require_checkable
-    from vmi_baselines.paper.studies import like_routes, paper_studies
+    from vmi_baselines.paper.studies import identical_routes, paper_studies
     from vmi_baselines.problem import Problem
     from vmi_baselines.solver import solve_seconds
     from vmi_cli.paper.figures import columns, draw_study, file_stem
@@ -37,7 +37,7 @@ def command(
     from vmi_gym.support.outputs import require_replaceable
 
     studies, out = paper_studies(storage), expanded(out)
-    problems = {setting: Problem(route) for setting, route in like_routes(storage).items()}
+    problems = {setting: Problem(route) for setting, route in identical_routes(storage).items()}
     index, listed = out / "index.html", out / "claims.csv"
     require_replaceable(index, "page", overwrite, having=[TITLE])
     require_replaceable(listed, "csv", overwrite, having=["figure", "paper", "measured", "holds"])

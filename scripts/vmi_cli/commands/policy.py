@@ -5,9 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from vmi_cli.options import Cases, Information, Json, Overwrite, PolicyOption, RouteArgument
+from vmi_cli.options import (
+    Cases,
+    DepotStock,
+    Information,
+    Json,
+    OnOrder,
+    Overwrite,
+    PolicyOption,
+    RouteArgument,
+)
 from vmi_cli.routes import open_route
-from vmi_cli.state_options import DepotStock, OnOrder
 from vmi_cli.terminal import report, table
 from vmi_cli.waiting import waiting
 

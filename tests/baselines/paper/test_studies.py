@@ -2,7 +2,7 @@ import pytest
 
 from explicit import Table
 from reference import FIGURE_15, REFERENCE
-from vmi_baselines.paper.studies import like_routes, paper_studies
+from vmi_baselines.paper.studies import identical_routes, paper_studies
 from vmi_gym import Customer, InputError, Poisson, Route
 
 DEFAULT = REFERENCE["default"]
@@ -46,8 +46,8 @@ def test_rising_costs_against_the_linear_programme():
     assert sum(held) + (8 - sum(sales)) + (6 - sum(sales)) == pytest.approx(Table(route).average_optimum())
 
 
-def test_the_like_routes_include_default():
-    routes = like_routes()
+def test_the_identical_routes_include_default():
+    routes = identical_routes()
     assert len(set(routes.values())) == 60
     assert routes["γ = 1, p = 4, μ = 0.25"] == Route.load("default")
 

@@ -24,8 +24,8 @@ def choose_and_expect(
     costs: Any,
     discount: float,
     pickups: bool,
-    chances: Any,
-    empties: Any,
+    pmf: Any,
+    tails: Any,
     before: int,
     after: int,
 ) -> None:
@@ -44,16 +44,16 @@ def choose_and_expect(
             for x in range(1, len(costs) if pickups else 0):
                 for u in range(1, before):
                     write(block, (o, x, i, u), read(block, (o, x - 1, i, u - 1)))
-            # Reading is the bottleneck, so two levels share each read. For that, `chances` ends with a 0.
-            for y in range(len(empties) - 1, 0, -2):
+            # Reading is the bottleneck, so two levels share each read. For that, `pmf` ends with a 0.
+            for y in range(len(tails) - 1, 0, -2):
                 for u in range(before):
                     value = read(block, (o, 0, i, u))
-                    upper = value * empties[y] + read(block, (o, y, i, u)) * chances[0]
-                    lower = value * empties[y - 1]
-                    for d in range(1, min(y, len(chances))):
+                    upper = value * tails[y] + read(block, (o, y, i, u)) * pmf[0]
+                    lower = value * tails[y - 1]
+                    for d in range(1, min(y, len(pmf))):
                         value = read(block, (o, y - d, i, u))
-                        upper += value * chances[d]
-                        lower += value * chances[d - 1]
+                        upper += value * pmf[d]
+                        lower += value * pmf[d - 1]
                     write(block, (o, y, i, u), upper)
                     write(block, (o, y - 1, i, u), lower)
 

@@ -25,7 +25,7 @@ _CHUNK = 2**16
 _UNRECORDED = np.empty(0, np.int32)
 
 
-class Order:
+class OrderStep:
     """An order is placed, and the truck is loaded.
 
     Attributes:
@@ -75,7 +75,7 @@ class Order:
         if entries.ndim == 1:
             choices = [(entries, mass)]
         else:
-            choices = ((asked, mass * chances) for asked, chances in enumerate(entries.T))
+            choices = ((asked, mass * probabilities) for asked, probabilities in enumerate(entries.T))
         road[:], by_order, clipped = 0.0, np.zeros(self._lands.shape[1]), 0.0
         for asked, part in choices:
             orders = np.clip(asked, 0, most)
@@ -89,7 +89,7 @@ class Order:
         return self._lands[depot_state, orders] + cell * self.after[1]
 
 
-class Return:
+class ReturnStep:
     """The load that is left pays the penalty and goes into stock, which pays its holding. An order arrives.
 
     `stock` and `on_order` list the depot states on the road.

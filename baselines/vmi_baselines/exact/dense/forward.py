@@ -8,7 +8,7 @@ from vmi_gym.support.compiled import kernel
 
 @kernel
 def deplete_and_drop(
-    block: Any, chances: Any, empties: Any, table: Any, picked: Any, full: int, before: int, after: int
+    block: Any, pmf: Any, tails: Any, table: Any, picked: Any, full: int, before: int, after: int
 ) -> float:
     """Let the level fall, apply a policy's table, and return the probability of an infeasible request.
 
@@ -32,8 +32,8 @@ def deplete_and_drop(
                 # A policy never meets most states.
                 if total(squares) == 0:
                     continue
-                for x in range(len(empties)):
-                    mass, weights = spread(0), chances if x else empties
+                for x in range(len(tails)):
+                    mass, weights = spread(0), pmf if x else tails
                     for d in range(min(levels - x, len(weights))):
                         mass += read(block, (o, x + d, i, u)) * weights[d]
                     write(block, (o, x, i, u), mass)

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.exact.dense.depot_steps import Order, Return
+from vmi_baselines.exact.dense.depot_steps import OrderStep, ReturnStep
 from vmi_baselines.exact.dense.tiles import Group, groups_of
 from vmi_baselines.exact.depot_states import Integers, depot_count, depot_states, full_load
 from vmi_baselines.problem import Problem
@@ -20,13 +20,13 @@ NOTHING = np.empty(0)
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One customer's level falls, if there are `chances`; then the truck drops there, if there are `costs`.
+    """One customer's level falls, if there is a `pmf`; then the truck drops there, if there are `costs`.
 
     Attributes:
         group: The tiles that the step runs on.
         before, after: How many values of u, the units short of a full load, can occur on each side of it.
-        chances: P(D = d), as far as it matters, and then a 0.
-        empties: P(D ≥ level), for each level.
+        pmf: P(D = d), as far as it matters, and then a 0.
+        tails: P(D ≥ level), for each level.
         costs: The cost of each level after the drop.
         discount: The weight of what follows.
         refills: In place of all that, the truck pays the penalty and is filled, as it is without a depot.
@@ -36,8 +36,8 @@ class Step:
     group: Group
     before: int
     after: int
-    chances: NDArray[np.float64] = field(default_factory=lambda: NOTHING)
-    empties: NDArray[np.float64] = field(default_factory=lambda: NOTHING)
+    pmf: NDArray[np.float64] = field(default_factory=lambda: NOTHING)
+    tails: NDArray[np.float64] = field(default_factory=lambda: NOTHING)
     costs: NDArray[np.float64] = field(default_factory=lambda: NOTHING)
     discount: float = 1.0
     refills: bool = False
@@ -50,7 +50,7 @@ class Step:
         return replace(self, costs=NOTHING, after=self.before)
 
 
-AnyStep = Step | Order | Return
+AnyStep = Step | OrderStep | ReturnStep
 
 
 def cycle_steps(
@@ -70,7 +70,7 @@ def cycle_steps(
     groups = groups_of(full, route.storages, depot_count(route, 0) if road is None else len(road[0]))
     steps: list[AnyStep] = []
     if route.depot:
-        steps += [Order(route, discount)] if road is None else []
+        steps += [OrderStep(route, discount)] if road is None else []
         steps += _depletion_steps(problem, route.stops, groups, rows)
     for stop, costs in enumerate(level_costs(route)):
         step = Step(stop, groups[stop], rows, rows)
@@ -81,7 +81,7 @@ def cycle_steps(
         # The penalty is part of the last stop's cost, so there the discount comes after it.
         steps.append(replace(step, after=rows, costs=costs.total, discount=discount if stop < last else 1.0))
         if stop == last and route.depot:
-            steps.append(Return(route, discount, *(road or depot_states(route, 0).listed())))
+            steps.append(ReturnStep(route, discount, *(road or depot_states(route, 0).listed())))
             groups, rows = groups_of(full, route.storages, depot_count(route, route.stops)), 1
         elif stop == last:
             steps.append(Step(stop, groups[stop], rows, 1, discount=discount, refills=True))
@@ -103,8 +103,8 @@ def _depletion_steps(problem: Problem, stop: int, groups: tuple[Group, ...], row
             pair[0] == following,
         ),
     ):
-        chances, empties = leg_chances(route, customer, leg)
-        steps.append(Step(customer, groups[customer], rows, rows, np.append(chances, 0.0), empties))
+        pmf, tails = leg_demand(route, customer, leg)
+        steps.append(Step(customer, groups[customer], rows, rows, np.append(pmf, 0.0), tails))
     return steps
 
 
@@ -114,17 +114,19 @@ def drop_place(steps: list[AnyStep], stop: int) -> int:
     return next((place for customer, place in enumerate(drops) if customer == stop), 0)
 
 
-def leg_chances(
+def leg_demand(
     route: Route, customer: int, leg: int | None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """P(D = d) and P(D ≥ level) for this customer's demand on one leg, or with `None` in a cycle."""
     demand = route.customers[customer].demand
-    return _chances(demand if leg is None else demand.share(route.leg_shares[leg]), route.storages[customer])
+    return _pmf_and_tails(
+        demand if leg is None else demand.share(route.leg_shares[leg]), route.storages[customer]
+    )
 
 
 @lru_cache(maxsize=256)
-def _chances(demand: Demand, storage: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    empties = demand.at_least(storage)
+def _pmf_and_tails(demand: Demand, storage: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    tails = demand.at_least(storage)
     # Under the rounding error of 1, a tail changes no sum. Cutting it makes large storage cheap.
-    empties[empties < 1e-18] = 0.0
-    return np.trim_zeros(-np.diff(empties), "b"), empties
+    tails[tails < 1e-18] = 0.0
+    return np.trim_zeros(-np.diff(tails), "b"), tails

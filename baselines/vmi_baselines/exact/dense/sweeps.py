@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.exact.dense import backward, forward
-from vmi_baselines.exact.dense.depot_steps import Order, Return
+from vmi_baselines.exact.dense.depot_steps import OrderStep, ReturnStep
 from vmi_baselines.exact.dense.passes import OnTiles, TilePass
 from vmi_baselines.exact.dense.steps import NOTHING, AnyStep, Step
 from vmi_baselines.exact.dense.tables import reach
@@ -24,7 +24,7 @@ Floats = NDArray[np.float64]
 # One array for each stop, laid out as that stop's tiles.
 Tables = Sequence[NDArray[Any]]
 # Applies one of the depot's steps, from one whole array into another.
-_OnWhole = Callable[[Order | Return, Floats, Floats], Any]
+_OnWhole = Callable[[OrderStep | ReturnStep, Floats, Floats], Any]
 
 
 @dataclass
@@ -75,7 +75,7 @@ class Sweeper:
 
     def __init__(self, route: Route, steps: Sequence[AnyStep]) -> None:
         self._route, self._tie = route, tie_margin(route)
-        self._passes: list[TilePass | Order | Return] = []
+        self._passes: list[TilePass | OrderStep | ReturnStep] = []
         for group, run in itertools.groupby(steps, lambda step: isinstance(step, Step) and step.group):
             listed: list[Any] = list(run)
             self._passes += [TilePass(listed)] if group else listed
@@ -96,8 +96,8 @@ class Sweeper:
                 record_best(values, step.costs, step.discount, step.before, step.after, self._tie, drops)
             self._back(step, block, values, step.costs)
 
-        def on_whole(step: Order | Return, source: Floats, target: Floats) -> None:
-            if isinstance(step, Return):
+        def on_whole(step: OrderStep | ReturnStep, source: Floats, target: Floats) -> None:
+            if isinstance(step, ReturnStep):
                 step.back(source, target)
             else:
                 step.improve(source, target, self._tie, None if record is None else record[-1])
@@ -115,8 +115,8 @@ class Sweeper:
                 backward.follow_drops(values, step.costs, step.discount, step.before, drops, scratch)
             self._back(step, block, values, NOTHING)
 
-        def on_whole(step: Order | Return, source: Floats, target: Floats) -> None:
-            if isinstance(step, Return):
+        def on_whole(step: OrderStep | ReturnStep, source: Floats, target: Floats) -> None:
+            if isinstance(step, ReturnStep):
                 step.back(source, target)
             else:
                 step.evaluate(source, target, tables[-1])
@@ -133,8 +133,8 @@ class Sweeper:
                 costs,
                 step.discount,
                 route.pickups,
-                step.chances,
-                step.empties,
+                step.pmf,
+                step.tails,
                 step.before,
                 step.after,
             )
@@ -154,7 +154,7 @@ class Sweeper:
                 table = step.group.along(step.customer, tables[step.customer][tiles])
             picked = np.zeros((mass.shape[1], step.after, LANES)) if route.pickups else None
             clipped = forward.deplete_and_drop(
-                mass, step.chances, step.empties, table, picked, full, step.before, step.after
+                mass, step.pmf, step.tails, table, picked, full, step.before, step.after
             )
             if not (count and step.drops):
                 return None
@@ -163,8 +163,8 @@ class Sweeper:
             sums = sums.reshape(len(sums), -1, LANES).sum(axis=2)
             return step.customer, sums.sum(axis=1), sums.sum(axis=0) @ np.arange(step.after), clipped
 
-        def on_whole(step: Order | Return, source: Floats, target: Floats) -> None:
-            if isinstance(step, Return):
+        def on_whole(step: OrderStep | ReturnStep, source: Floats, target: Floats) -> None:
+            if isinstance(step, ReturnStep):
                 visits[route.stops - 1].stock = step.push(source, target)
             else:
                 by_order, clipped = step.push(source, target, tables[-1])

@@ -1,4 +1,4 @@
-"""Sixteen floats that a kernel handles as one value.
+"""SIMD: sixteen floats, called lanes, that a kernel handles as one value.
 
 Numba vectorises only long inner loops, and ours run over a handful of levels. So the kernels say outright
 what is a vector. Arrays are C-ordered with a last axis of `LANES`, and an index leaves that axis out.

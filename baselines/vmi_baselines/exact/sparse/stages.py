@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vmi_baselines.exact.dense.steps import leg_chances
+from vmi_baselines.exact.dense.steps import leg_demand
 from vmi_baselines.policy import Adapter, Observations
 from vmi_baselines.problem import Problem
 from vmi_gym import dynamics
@@ -89,7 +89,7 @@ def cycle_stages(problem: Problem) -> list[Stage]:
         on_the_way = []
         for customer, leg in depletions(route, problem.information, left):
             mask = 2 ** route.storages[customer].bit_length() - 1
-            on_the_way.append(Stage(None, shifts[customer], mask, *leg_chances(route, customer, leg)))
+            on_the_way.append(Stage(None, shifts[customer], mask, *leg_demand(route, customer, leg)))
         stages += [*on_the_way[:-1], replace(on_the_way[-1] if on_the_way else Stage(), stop=reached)]
     return [stages[-1], *stages[:-1]]
 

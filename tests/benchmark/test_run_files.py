@@ -16,6 +16,7 @@ def test_a_stored_run_still_opens(version):
     settings, (result,) = read_run_file(sample)
     assert (settings["policy"], result.method, result.gap_is_upper_limit) == ("base-stock", "exact", False)
     assert result.cost == pytest.approx(score("base-stock", "mixed").cost)
+    assert (result.told, result.notes) == ("model" if version >= 3 else None, [])
     resaved.write_text(sample.read_text(), encoding="utf-16", newline="\r\n")
     assert read_run_file(resaved) == (settings, [result])
     resaved.write_text(sample.read_text().replace(f'"format": {version}', '"format": 4', 1))

@@ -162,8 +162,11 @@ def decide(params: Parameters, state: State, amount: Array) -> tuple[State, Cost
     costs = Costs(*[0 * penalty] * 6)._replace(penalty=penalty)
     if not params.realised:
         # G(y): what the level that is left is expected to cost over the coming cycle.
-        holding, shortage = ((here * _at_levels(table, state.levels)).sum(-1) for table in params.expected)
-        costs = costs._replace(holding=holding, shortage=shortage)
+        level = (here * state.levels).sum(-1)
+        holding, shortage = (
+            _entry(table, xp.where(at_depot, 0, state.stop), level) for table in params.expected
+        )
+        costs = costs._replace(holding=~at_depot * holding, shortage=~at_depot * shortage)
 
     if params.depot is None:
         state = state._replace(load=xp.where(last, params.truck, state.load))
@@ -255,12 +258,13 @@ def _here(params: Parameters, state: State) -> Array:
     return _namespace(state.levels).arange(params.customers) == state.stop[..., None]
 
 
-def _at_levels(table: Array, levels: Array) -> Array:
-    """Each customer's entry of `table[customer, level]`."""
-    xp = _namespace(levels)
-    return xp.take_along_axis(
-        xp.broadcast_to(table, (*levels.shape, table.shape[-1])), levels[..., None], -1
-    )[..., 0]
+def _entry(table: Array, customer: Array, level: Array) -> Array:
+    """`table[customer, level]`, also where a batch has a table for each of its states."""
+    xp, rows = _namespace(level), table.reshape(*table.shape[:-2], -1)
+    place = customer * table.shape[-1] + level
+    return xp.take_along_axis(xp.broadcast_to(rows, (*place.shape, rows.shape[-1])), place[..., None], -1)[
+        ..., 0
+    ]
 
 
 def _namespace(array: Array) -> Any:

@@ -35,8 +35,17 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
         self.observation_space = self._observation_space()
         self.action_space = dynamics.layout.action_space()
         self._action = np.zeros(1, np.int64)
-        self._seeded_by: np.random.Generator | None = None
-        self._running = False
+        self._running = self._seeded = False
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Compiled code keeps its own random numbers, which start anew from any generator assigned here."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        gym.Env.np_random.__set__(self, generator)  # type: ignore[attr-defined]
+        self._seeded = False
 
     @property
     def state(self) -> NDArray[np.int64]:
@@ -51,8 +60,9 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
         super().reset(seed=seed)
         if seed is not None:
             self._dynamics.seed_each([seed])
-            self._seeded_by = self.np_random
-        self._follow_generator()
+            self._seeded = True
+        elif not self._seeded:
+            self._seed_from_generator()
         self._dynamics.reset(slice(None), **start)
         self._running = True
         if self.render_mode == "human":
@@ -71,8 +81,8 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
             self._action[0] = checks.one_whole("action", action)
         if self.strict:
             self._dynamics.require_feasible(self._action)
-        if self._seeded_by is not self.np_random:
-            self._follow_generator()
+        if not self._seeded:
+            self._seed_from_generator()
         outcome, state, mask, flags = self._outcome
         self._dynamics.step(self._action, outcome)
         terminated, truncated, clipped = flags.tolist()
@@ -85,11 +95,9 @@ class SingleEnv(EnvBase, gym.Env[NDArray[Any], Any]):
         obs = state.copy() if self.observation == "discrete" else self._get_obs(self._dynamics.state)[0]
         return obs, outcome.rewards.item(), terminated, truncated, info
 
-    def _follow_generator(self) -> None:
-        """Compiled code keeps its own random numbers, which start anew whenever `np_random` is replaced."""
-        if self._seeded_by is not self.np_random:
-            self._seeded_by = self.np_random
-            self._dynamics.seed(0, self.np_random)
+    def _seed_from_generator(self) -> None:
+        self._dynamics.seed(0, self.np_random)
+        self._seeded = True
 
     @cached_property
     def _outcome(self) -> tuple[Any, ...]:

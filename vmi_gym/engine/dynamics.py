@@ -234,7 +234,8 @@ class Dynamics:
             )
         for listener in self.listeners:
             listener(self, actions, idle)
-        return self._kernel(actions, _NONE_IDLE if idle is None else idle, *outcome)
+        idle = _NONE_IDLE if idle is None else idle
+        return self._kernel(actions, idle, outcome.obs, outcome.rewards, outcome.masks, outcome.flags)
 
     @cached_property
     def _kernel(self) -> Callable[..., int]:

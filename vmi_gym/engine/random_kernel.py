@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from vmi_gym.support.compiled import inlined, kernel
+from vmi_gym.support.compiled import inlined, kernel, uncounted
 
 
 @inlined
@@ -30,7 +30,7 @@ def random_bits(rng_states: Any, copy: int) -> Any:
     return _scramble(rng_states[copy])
 
 
-@kernel
+@uncounted
 def draw_demands(table: Any, rng_states: Any, units: Any) -> None:
     """Draw one demand from each generator into `units`, by an alias table whose length is a power of 2."""
     for k in range(len(rng_states)):

@@ -18,7 +18,7 @@ import numpy as np
 from vmi_gym.engine.mask_kernel import drop_range, largest_order, write_group_masks
 from vmi_gym.engine.random_kernel import draw_demands
 from vmi_gym.layout import LEVELS, LOAD, STOP
-from vmi_gym.support.compiled import kernel, records
+from vmi_gym.support.compiled import kernel, records, uncounted
 
 RULES = records(
     customers="i8",
@@ -44,7 +44,7 @@ _LONGEST_GROUP = 2048
 _at = np.uint64
 
 
-@kernel
+@uncounted
 def _group_end(state: Any, steps: Any, idle: Any, first: int) -> int:
     end, limit = first + 1, min(len(state), first + _LONGEST_GROUP)
     stop, taken = state[first, STOP], steps[first]
@@ -64,14 +64,14 @@ def _group_end(state: Any, steps: Any, idle: Any, first: int) -> int:
     return end
 
 
-@kernel
+@uncounted
 def _own_rows(own: Any, stop: int, first: int) -> Any:
     if own is None:
         return None
     return own[stop, first:]
 
 
-@kernel
+@uncounted
 def _serve(
     rule: Any,
     stops: Any,
@@ -111,7 +111,7 @@ def _serve(
         state[k, LOAD], state[k, STOP], state[k, column] = loads[k], follunpaid, levels[k]
 
 
-@kernel
+@uncounted
 def _order(rule: Any, storage: int, state: Any, actions: Any, rewards: Any, clipped: Any) -> None:
     """At the depot: place the order, load the truck, and drive to the first customer."""
     # With a lead time of 0, the column of the newest order is the stock itself.
@@ -124,7 +124,7 @@ def _order(rule: Any, storage: int, state: Any, actions: Any, rewards: Any, clip
         state[k, stock] -= state[k, LOAD]
 
 
-@kernel
+@uncounted
 def _find_demand(rule: Any, draw: Any, slots: Any, rng_states: Any, demand: Any, units: Any) -> None:
     """Put each copy's demand for this draw in `units`."""
     if rule.demand_given:
@@ -136,7 +136,7 @@ def _find_demand(rule: Any, draw: Any, slots: Any, rng_states: Any, demand: Any,
             demand[k, draw.part, draw.customer] = units[k]
 
 
-@kernel
+@uncounted
 def _deplete(draw: Any, own: Any, charged: bool, units: Any, state: Any, accrued: Any) -> None:
     """Take `units` from one customer's level. If `charged`, their cost accrues until the next arrival."""
     column, holding, shortage = _at(LEVELS + draw.customer), draw.holding, draw.shortage
@@ -149,7 +149,7 @@ def _deplete(draw: Any, own: Any, charged: bool, units: Any, state: Any, accrued
         state[k, column] = max(state[k, column] - units[k], 0)
 
 
-@kernel
+@uncounted
 def _arrive(rule: Any, left: int, state: Any, rewards: Any, accrued: Any) -> None:
     """Pay what is due at the stop that follows `left`. At the depot, unload and take in the next order."""
     stop, stock = state[0, STOP], LEVELS + rule.customers

@@ -1,4 +1,4 @@
-"""The examples that need only the [agents] extra. `scripts/check-examples` runs them all."""
+"""The examples that need only the project's own extras. `scripts/check-examples` runs them all."""
 
 import re
 import runpy
@@ -12,7 +12,12 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 @pytest.mark.parametrize(
     ("name", "method"),
-    [("sb3_normalised", "exact"), ("recurrent_ppo", "by regret"), ("single_file_ppo", "exact")],
+    [
+        ("sb3_normalised", "exact"),
+        ("recurrent_ppo", "by regret"),
+        ("single_file_ppo", "exact"),
+        ("jax_ppo", "exact"),
+    ],
 )
 def test_it_trains_and_scores(name, method, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name, "1024"])

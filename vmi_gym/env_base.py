@@ -52,11 +52,6 @@ class EnvBase(KeepsRouteSpec):
         """The route. Assigning to it has no effect."""
         return self._route()
 
-    def _route(self) -> Route:
-        if self._dynamics.routes_vary:
-            raise AttributeError("this environment has no one route")
-        return self._dynamics.route
-
     @route.setter
     def route(self, value: Any) -> None:
         self._warn_of_no_effect("route", value)
@@ -69,6 +64,11 @@ class EnvBase(KeepsRouteSpec):
     @information.setter
     def information(self, value: Any) -> None:
         self._warn_of_no_effect("information", value)
+
+    def _route(self) -> Route:
+        if self._dynamics.routes_vary:
+            raise AttributeError("this environment has no one route")
+        return self._dynamics.route
 
     def _warn_of_no_effect(self, name: str, value: Any) -> None:
         # A subclass may note its arguments before or after it hands them on.

@@ -20,7 +20,7 @@ LOAD, STOP, LEVELS = 0, 1, 2
 OBSERVATIONS = ("discrete", "vector")
 
 
-def _array(values: ArrayLike) -> Any:
+def _array(values: Any) -> NDArray[Any]:
     """`values` as a NumPy array, unless it is JAX's. One that `jit` is tracing cannot be converted."""
     if type(values) is np.ndarray or ("jax" in sys.modules and isinstance(values, sys.modules["jax"].Array)):
         return values

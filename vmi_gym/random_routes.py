@@ -50,10 +50,11 @@ class _RouteTables:
         figures, storage = Figures.drawn(uniforms, scale), most_storage(scale)
         survival = figures.survival(reach)
         sales = np.cumsum(np.insert(survival[..., :storage], 0, 0.0, axis=-1), axis=-1)
-        unit_costs = (part[..., None] for part in (figures.holding, figures.shortage, figures.mean))
-        return cls(
-            figures, survival, np.stack(expected_holding_and_shortage(*unit_costs, sales, sales), 1), None
+        holding, shortage, mean = (
+            part[..., None] for part in (figures.holding, figures.shortage, figures.mean)
         )
+        parts = expected_holding_and_shortage(holding, shortage, mean, sales, sales)
+        return cls(figures, survival, np.stack(parts, axis=1), None)
 
     @classmethod
     def given(cls, routes: Sequence[Route], storage: int) -> "_RouteTables":
@@ -131,8 +132,8 @@ class RandomDynamics(Dynamics):
             cause = "pickups" if route.pickups else "period accounting with the realised reward"
             raise InputError(f"this route has {cause}, which VMIAllocRandom-v0 cannot take: use VMIAlloc-v0")
         figures = Figures.of([route])
-        size = max(
-            route.truck / route.stops, *map(np.max, (figures.storage, figures.mean, figures.variance**0.5))
+        size = np.max(
+            [figures.storage, figures.mean, figures.variance**0.5], initial=route.truck / route.stops
         )
         if route.stops != self.route.stops or size > self._storage:
             scale = self._scale if size <= self._storage else math.ceil(size / 8)
@@ -216,7 +217,8 @@ class _ShowsRoute(EnvBase):
         if routes is not None and len(routes) not in (1, dynamics.copies):
             raise InputError(f"route has {len(routes)} entries: give one route, or one for each copy")
         if start["levels"] is not None:
-            if not (known := routes or [dynamics.only_route])[0]:
+            known: Any = routes or [dynamics.only_route]
+            if known[0] is None:
                 raise InputError(
                     "levels must fit the route, which is not yet drawn: give the option route too"
                 )

@@ -2,6 +2,8 @@
 
 Actions are random and drawn beforehand. Episodes end and are reset inside the timed part. The rivals take
 turns, so a change in the machine's speed meets both, and each figure is the median of the rounds.
+
+The JAX row needs gymnax, which `scripts/check-examples` installs in `.venv-examples`.
 """
 
 import argparse
@@ -66,6 +68,31 @@ def adapter() -> Run:
     return stepping(env, env.batch.action_space)
 
 
+def scanning(env: Any, params: Any) -> Run:
+    """A JAX environment's copies under `vmap`, in one `lax.scan`. Observations and rewards are used."""
+    import jax
+
+    def step(carry: Any, inputs: Any) -> Any:
+        (_, state, total), (key, actions) = carry, inputs
+        keys = jax.random.split(key, COPIES)
+        obs, state, reward, *_ = jax.vmap(env.step, (0, 0, 0, None))(keys, state, actions, params)
+        return (obs, state, total + reward + obs.sum(axis=1)), None
+
+    keys = jax.random.split(jax.random.key(0), BATCH_STEPS)
+    actions = jax.random.randint(keys[0], (BATCH_STEPS, COPIES), 0, env.action_space(params).n)
+    start = (
+        *jax.vmap(env.reset, (0, None))(jax.random.split(keys[0], COPIES), params),
+        jax.numpy.zeros(COPIES),
+    )
+    episode = jax.jit(lambda start, inputs: jax.lax.scan(step, start, inputs))
+
+    def run() -> int:
+        jax.block_until_ready(episode(start, (keys, actions)))
+        return BATCH_STEPS * COPIES
+
+    return run
+
+
 def compare(cartpole: Run, ours: dict[str, Run], rounds: int, clock: Callable[[], float]) -> None:
     runs = {"CartPole": cartpole} | ours
     speeds: dict[str, list[float]] = {name: [] for name in runs}
@@ -95,10 +122,19 @@ def main() -> None:
     options += [("observation", "vector")]
     ours = {"VMIAlloc-v0": batch("VMIAlloc-v0")}
     ours |= {f"VMIAlloc-v0, {key}={value}": batch("VMIAlloc-v0", **{key: value}) for key, value in options}
+    ours |= {"VMIAlloc-v0, details=True": batch("VMIAlloc-v0", details=True)}
+    ours |= {"VMIAllocRandom-v0": batch("VMIAllocRandom-v0")}
     compare(batch("CartPole-v1"), ours, *timing)
     if find_spec("stable_baselines3"):
         print("The same batch with an info dictionary for each copy")
         compare(batch("CartPole-v1"), {"SB3VecEnv": adapter()}, *timing)
+    if find_spec("gymnax"):
+        import gymnax
+
+        from vmi_gym import jax_env
+
+        print("JAX, against gymnax's CartPole")
+        compare(scanning(*gymnax.make("CartPole-v1")), {"jax_env": scanning(*jax_env.make())}, *timing)
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ STABLE = {
     "vmi_gym": None,
     "vmi_gym.sales": None,
     "vmi_gym.sb3": ["SB3VecEnv"],
+    "vmi_gym.jax_env": None,
     "vmi_baselines": None,
     "vmi_baselines.fairness": None,
     "vmi_baselines.replay": ["Replay", "Replayed", "replay"],

@@ -64,7 +64,8 @@ def _group_end(state: Any, steps: Any, idle: Any, first: int) -> int:
     return end
 
 
-@uncounted
+# Not `uncounted`, since it returns a view, whose reference the caller gives up.
+@kernel
 def _own_rows(own: Any, stop: int, first: int) -> Any:
     if own is None:
         return None

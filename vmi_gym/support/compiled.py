@@ -46,7 +46,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 def uncounted(function: Callable[..., Any]) -> Any:
-    """A piece of a kernel that allocates nothing, and so need not count references, which is slow."""
+    """A piece of a kernel that allocates and returns no array, and so need not count references."""
     options = _private_options("some policies are slower", _nrt=False, forceinline=True)
     return numba.njit(error_model="numpy", **options)(function)
 

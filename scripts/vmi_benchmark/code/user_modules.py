@@ -1,6 +1,7 @@
 """The user's own modules, as opposed to installed libraries: finding them, and importing them anew."""
 
 import ast
+import functools
 import importlib
 import importlib.util
 import inspect
@@ -43,13 +44,20 @@ def with_imports(names: Iterable[str]) -> set[str]:
         seen.add(name := waiting.pop())
         if any(_is_users_place(name, place) for place in locations(name)):
             found.add(name)
-            waiting |= {top_name(each) for file in source_files(name).values() for each in _imports(file)}
+            waiting = waiting.union(
+                *(_top_imports(file.read_bytes()) for file in source_files(name).values())
+            )
     return found
 
 
-def _imports(file: Path) -> Iterator[str]:
+@functools.lru_cache(maxsize=4096)
+def _top_imports(source: bytes) -> frozenset[str]:
+    return frozenset(map(top_name, _imports(source)))
+
+
+def _imports(source: bytes) -> Iterator[str]:
     try:
-        tree = ast.parse(file.read_bytes())
+        tree = ast.parse(source)
     except (SyntaxError, ValueError):
         return
     for node in ast.walk(tree):

@@ -4,6 +4,7 @@ import random
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -48,7 +49,7 @@ def myopic_gap(route):
 
 @pytest.mark.parametrize(
     ("algo", "steps", "settings"),
-    [("ppo", 100_000, {"n_steps": 12}), ("value", 30_000, {"n_envs": 150}), ("a2c", 200_000, {})],
+    [("ppo", 100_000, {"n_steps": 12}), ("value", 60_000, {"n_envs": 150}), ("a2c", 200_000, {})],
 )
 def test_a_short_training_plans_further_than_the_myopic_rules(algo, steps, settings):
     assert myopic_gap(DEFAULT) > 0.1
@@ -62,7 +63,7 @@ def test_a_learner_that_does_not_plan_fails_that_test():
 
 
 @pytest.mark.parametrize(
-    ("algo", "steps", "settings"), [("ppo", 200_000, {"n_steps": 12}), ("value", 50_000, {"n_envs": 100})]
+    ("algo", "steps", "settings"), [("ppo", 100_000, {"n_steps": 12}), ("value", 50_000, {"n_envs": 100})]
 )
 def test_a_short_training_learns_the_order_and_the_drops(algo, steps, settings):
     agent = train("depot", algo, steps, curve_points=0, **settings)
@@ -212,12 +213,14 @@ def test_an_agent_is_plain_values_and_a_short_line():
     assert len(repr(agent)) < 120
 
 
-def test_two_threads_may_ask_one_agent():
-    agent, obs, threads = load("ppo-default"), every_state(Route.load("default")), torch.get_num_threads()
+def test_two_threads_may_ask_one_agent(request):
+    agent, obs = load("ppo-default"), every_state(Route.load("default"))
+    request.addfinalizer(partial(torch.set_num_threads, torch.get_num_threads()))
+    torch.set_num_threads(2)
     with ThreadPoolExecutor(2) as pool:
         halves = list(pool.map(lambda half: agent.for_thread().drops(half), np.array_split(obs, 2)))
     assert (np.concatenate(halves) == agent.drops(obs)).all()
-    assert torch.get_num_threads() == threads
+    assert torch.get_num_threads() == 2
 
 
 @pytest.mark.parametrize("gone", [[], ["summary.writer.record_writer"], ["compat.proto.event_pb2"]], ids=str)

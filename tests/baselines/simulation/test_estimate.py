@@ -9,6 +9,7 @@ from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.policies.registry import baseline
 from vmi_baselines.scoring.difference import paired_difference
 from vmi_baselines.scoring.methods import score
+from vmi_baselines.simulation.estimate import mean_interval
 from vmi_gym import Customer, Empirical, InputError, Poisson, Route, TooLargeError
 
 simulate = partial(score, exact=False)
@@ -69,9 +70,10 @@ def test_every_figure_matches_the_exact_score(policy, route, options):
 def test_intervals_cover_the_exact_cost_about_95_times_in_100():
     policy = baseline("base-stock", ROUTE)
     cost = score(policy, ROUTE).cost
-    intervals = [
-        simulate(policy, ROUTE, seed=seed, runs=6, length=10, warm_up=10).interval for seed in range(400)
-    ]
+    # Runs are independent, so one simulation gives 3,000 samples of six.
+    few, many = (simulate(policy, ROUTE, runs=runs, length=10, warm_up=10) for runs in (6, 18_000))
+    intervals = [mean_interval(costs) for costs in many.run_costs.reshape(-1, 6)]
+    assert few.interval == pytest.approx(intervals[0])
     assert 0.92 <= np.mean([low <= cost <= high for low, high in intervals]) <= 0.98
 
 

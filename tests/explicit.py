@@ -35,8 +35,14 @@ def leftover(level, demand, share=1.0):
     return [(left, chance) for left, chance in enumerate(chances) if chance > 0]
 
 
+@cache
 def mean_leftover(level, demand, share=1.0):
     return sum(left * chance for left, chance in leftover(level, demand, share))
+
+
+@cache
+def mean_lost(level, demand):
+    return sum(chance * max(units - level, 0) for units, chance in enumerate(pmf(demand)))
 
 
 class Table:
@@ -122,14 +128,13 @@ class Table:
     def visit_cost(self, stop, level):
         customer = self.route.customers[stop]
         held = mean_leftover(level, customer.demand)
-        lost = sum(chance * max(units - level, 0) for units, chance in enumerate(pmf(customer.demand)))
         if self.route.accounting == "period":
             legs = self.shares[stop:] + self.shares[:stop]
             ends = itertools.accumulate(legs)
             held = sum(
                 leg * mean_leftover(level, customer.demand, end) for leg, end in zip(legs, ends, strict=True)
             )
-        return customer.holding * held + customer.shortage * lost
+        return customer.holding * held + customer.shortage * mean_lost(level, customer.demand)
 
     def next_levels(self, stop, levels):
         options = []
@@ -177,8 +182,12 @@ class Table:
 
     def long_run(self, moves):
         """Each state's visits per cycle from the start. A lazy chain has the same ones, and no period."""
-        lazy = (np.eye(len(moves)) + moves) / 2
+        met = sparse.csgraph.breadth_first_order(sparse.csr_array(moves), self.start)[0]
+        lazy = (np.eye(len(met)) + moves[np.ix_(met, met)]) / 2
         for _ in range(40):
             lazy = lazy @ lazy
             lazy /= lazy.sum(axis=1, keepdims=True)
-        return lazy[self.start] * self.decisions
+            lazy[lazy < 1e-100] = 0  # Products that underflow are slow.
+        visits = np.zeros(len(moves))
+        visits[met] = lazy[0] * self.decisions
+        return visits

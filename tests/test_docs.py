@@ -24,7 +24,7 @@ def commands(block):
 
 
 @each_page
-def test_examples(page, cli):
+def test_examples(page, cli, rough_pictures):
     names = {"__name__": "example"}
     for skipped, language, block in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "python":

@@ -188,7 +188,7 @@ def test_a_full_disk_leaves_no_part_of_a_run(benchmark, monkeypatch):
 
 def test_a_long_route_is_simulated_and_what_does_not_fit_is_skipped(benchmark, monkeypatch):
     monkeypatch.setattr("vmi_baselines.simulation.estimate._STOPS", 3000)
-    route = Route.uniform(customers=30, truck=60, storage=6, mean=2, holding=1, shortage=4, penalty=4)
+    route = Route.uniform(customers=30, truck=14, storage=3, mean=0.5, holding=1, shortage=4, penalty=4)
     route.save("long.toml")
     arguments = [
         "long.toml",

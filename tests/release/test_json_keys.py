@@ -13,7 +13,7 @@ SHAPES = {}
 
 
 @pytest.mark.parametrize(("line", "before"), recorded("json-keys.json"))
-def test_json_keys(line, before, cli, monkeypatch):
+def test_json_keys(line, before, cli, rough_pictures, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.delitem(sys.modules, "pinned_methods", raising=False)
 

@@ -6,11 +6,10 @@ The names here, in `fairness` and in `replay` are public. The other modules may 
 from vmi_baselines.analysis.advice import Advice, advise
 from vmi_baselines.analysis.diagnosis import Diagnosis, Mistake, diagnose
 from vmi_baselines.analysis.drop_tables import DropTable, drop_tables
+from vmi_baselines.analysis.state_tables import occupancy, tabulate
 from vmi_baselines.analysis.what_if import Sweep, sweep
 from vmi_baselines.bounds import Bound, Certificate, PooledBound, pooled_bound, price_bound
-from vmi_baselines.exact.evaluation import occupancy
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
-from vmi_baselines.exact.tabulation import tabulate
 from vmi_baselines.paper.propositions import Finding, check_propositions
 from vmi_baselines.policies.registry import BASELINES, baseline
 from vmi_baselines.policy import Policy, RandomisedPolicy
@@ -18,6 +17,7 @@ from vmi_baselines.scoring.difference import Difference, paired_difference
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.scoring.regret import RecordRegret
 from vmi_baselines.scoring.score import Score
+from vmi_baselines.scoring.summary import RegretSummary
 from vmi_baselines.solver.export import SparseModel, sparse_model
 from vmi_baselines.solver.iteration import solve
 from vmi_baselines.solver.solution import Solution
@@ -37,6 +37,7 @@ __all__ = [
     "PooledBound",
     "RandomisedPolicy",
     "RecordRegret",
+    "RegretSummary",
     "Score",
     "Solution",
     "SparseModel",

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 from vmi_baselines import Solution
-from vmi_baselines.policy.fit import refuse_foreign_model
+from vmi_baselines.policy.spaces import refuse_foreign_model
 from vmi_benchmark.code.digests import digest_of_files
 from vmi_gym import Route
 from vmi_gym.support.files import expanded

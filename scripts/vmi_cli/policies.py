@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from vmi_baselines.policies.registry import BASELINES, resolve
-from vmi_baselines.policy.fit import refuse_foreign_model
+from vmi_baselines.policy.spaces import refuse_foreign_model
 from vmi_baselines.problem import Problem
 from vmi_benchmark.saved import load_saved
 from vmi_cli.waiting import waiting

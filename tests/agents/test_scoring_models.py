@@ -225,3 +225,75 @@ def test_regret_is_recorded_in_a_vec_env():
     single.reset(seed=1)
     found = [envs.step(np.array([1, 0]))[-1][1]["regret"] for _ in range(5)]
     assert found == [single.step(0)[-1]["regret"] for _ in range(5)] and sum(found) > 0
+
+
+def test_a_summary_of_random_routes_in_a_vec_env():
+    envs = RecordRegret(SB3VecEnv(num_envs=2, env_id="VMIAllocRandom-v0", customers=2, max_cycles=2))
+    envs.reset()
+    for _ in range(9):
+        envs.step(np.zeros(2, int))
+    assert envs.summary().episodes == 4 and envs.summary().gap > 0
+
+
+def test_a_model_of_random_routes_is_scored_on_one_of_them():
+    def on(routes, copies):
+        return SB3VecEnv(
+            num_envs=copies, env_id="VMIAllocRandom-v0", customers=3, routes=routes, max_cycles=None
+        )
+
+    model = scrambled(MaskablePPO("MlpPolicy", on(None, 2), **SMALL))
+    found = score(model, on([ROUTE], 2))
+    assert found.exact and agrees(found, *rollout(model, on([ROUTE], 128)))
+    assert score(model, ROUTE).cost == found.cost
+
+
+@pytest.mark.parametrize("normalises_itself", [False, True])
+def test_the_callbacks_own_policy_gets_the_observations_that_the_model_needs(normalises_itself):
+    def greedy(model):
+        form = model.get_vec_normalize_env().normalize_obs if normalises_itself else np.asarray
+        return lambda obs, mask: model.predict(form(obs), deterministic=True, action_masks=mask)[0]
+
+    env, callback = VecNormalize(vectors()), ExactGapCallback(policy=greedy)
+    model = scrambled(MaskablePPO("MlpPolicy", env, **SMALL)).learn(32, callback)
+    assert agrees(callback.scores[-1], *rollout(model, frozen(env, vectors(128, max_cycles=None))))
+    assert callback.scores[-1].cost == score(model, env).cost
+    assert (
+        any("without the model's wrappers" in each for each in callback.scores[-1].notes) == normalises_itself
+    )
+
+
+def test_a_loaded_model_that_bears_no_trace_of_its_wrappers_is_noted(tmp_path):
+    DQN("MlpPolicy", VecNormalize(vectors()), buffer_size=99).learn(8).save(tmp_path / "dqn")
+    loaded = DQN.load(tmp_path / "dqn", vectors())
+    assert "which wrappers it was trained with" in score(loaded, vectors()).notes[0]
+    del loaded._last_obs, loaded._last_original_obs
+    assert "which wrappers it was trained with" in score(loaded, vectors()).notes[0]
+
+    model = PPO("MlpPolicy", VecNormalize(vectors(), norm_obs=False), **SMALL).learn(32)
+    model.save(tmp_path / "ppo")
+    with pytest.warns(UserWarning, match="Unless that had norm_obs=False"):
+        found = score(PPO.load(tmp_path / "ppo", vectors()), vectors())
+    assert found.cost == score(model, ROUTE).cost and "norm_obs=False" in found.notes[0]
+    assert score(model, ROUTE).notes == []
+
+
+def test_a_stock_model_gets_the_mask_that_its_library_would_give_it():
+    class ShowsNothing(gym.Wrapper):
+        def reset(self, **options):
+            obs, info = self.env.reset(**options)
+            return obs, info | {"action_mask": 0 * info["action_mask"]}
+
+    env = gym.make("VMIAlloc-v0", route=ROUTE)
+    model = scrambled(MaskablePPO("MlpPolicy", env, **SMALL | {"n_steps": 32}))
+    found = score(model, ShowsNothing(env))
+    assert found.cost == score(model, env).cost and "another mask" in found.notes[0]
+
+
+def test_a_bare_module_is_refused_with_the_loop_that_measures_it():
+    class CleanRLAgent(torch.nn.Module):
+        def get_action_and_value(self, x, action=None):
+            raise AssertionError
+
+    for policy in torch.nn.Linear(ROUTE.layout.width, ROUTE.layout.actions), CleanRLAgent():
+        with pytest.raises(InputError, match=r"(?s)the policy raised .*summary\(\)"):
+            score(policy, ROUTE)

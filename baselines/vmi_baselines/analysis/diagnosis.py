@@ -93,6 +93,7 @@ class Diagnosis:
         too_few: The part that comes from those below it.
         best_share: The share of decisions in which the policy makes a best drop.
         mistakes: The costliest first.
+        notes: Every caveat, as for a `Score`.
     """
 
     problem: Problem
@@ -103,6 +104,7 @@ class Diagnosis:
     too_few: float
     best_share: float
     mistakes: tuple[Mistake, ...]
+    notes: list[str] = field(default_factory=list, kw_only=True)
     # Each stop's regret by cell. The arrays of all states are large, so no sum reads them.
     _by_cell: tuple[Floats, ...] = field(default=(), kw_only=True)
 
@@ -135,7 +137,7 @@ class Diagnosis:
         return self._described(self.mistakes[:1])
 
     def __str__(self) -> str:
-        return self._described(self.mistakes)
+        return "\n".join([self._described(self.mistakes), *(f"Note: {note}" for note in self.notes)])
 
     def _described(self, mistakes: tuple[Mistake, ...]) -> str:
         gap = "" if self.gap is None else f", gap {self.gap:.2%}"
@@ -204,6 +206,7 @@ def diagnose(
         float(tally.regret[drops <= best].sum()),
         max(0.0, 1 - float(tally.frequency.sum()) / problem.decisions),
         tuple(tally.mistake(route, row) for row in costliest),
+        notes=[*adapter.notes],
         _by_cell=by_cell,
     )
 

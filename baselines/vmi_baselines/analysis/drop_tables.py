@@ -19,8 +19,8 @@ from vmi_baselines.exact.states import batch_size
 from vmi_baselines.policies.registry import resolve
 from vmi_baselines.policy import Adapter, Observations, check_policy
 from vmi_baselines.problem import Problem
+from vmi_baselines.scoring.methods import UNSET, posed_by
 from vmi_gym import InputError, Route, TooLargeError
-from vmi_gym.route import RouteLike
 from vmi_gym.support import checks
 from vmi_gym.support.exports import plain
 from vmi_gym.support.memory import large_number, require_memory
@@ -103,12 +103,12 @@ def short_number(value: float) -> str:
 
 def drop_tables(
     policy: Any,
-    route: RouteLike,
+    route: Any,
     *,
     levels: ArrayLike | None = None,
     weights: NDArray[np.float64] | None = None,
     stops: Iterable[int | str] | None = None,
-    information: str = "imperfect",
+    information: str = UNSET,
     cycles_left: int | None = None,
     depot_stock: int | None = None,
     on_order: ArrayLike | None = None,
@@ -119,13 +119,13 @@ def drop_tables(
 
     Args:
         policy: Anything that `score` takes exactly.
-        route: A `Route`, a built-in name or a path.
+        route: A `Route`, a built-in name or a path, or the policy's environment as for `score`.
         levels: One level for each customer; the visited customer's own is ignored. This works on a route of
             any length. Without it, the others' levels are weighted by how often `policy` meets them in the
             long run.
         weights: Another policy's `occupancy`, to compare two policies on the same states.
         stops: The numbers or names of the stops to tabulate, if not all.
-        information: "imperfect", "updated" or "complete".
+        information: "imperfect", "updated" or "complete". With an environment, the default is its own.
         cycles_left: For a policy on a finite horizon. It has no long run, so give `levels` or `weights` too.
         depot_stock: With `levels` on a route with a depot, the units in the depot.
         on_order: With `levels`, the units that arrive in 1, 2, … cycles.
@@ -135,7 +135,7 @@ def drop_tables(
     Returns:
         A table for each stop, and last for a depot.
     """
-    problem = Problem(Route.load(route), information, cycles_left)
+    problem, env = posed_by(route, information, cycles_left)
     route, layout = problem.route, problem.route.layout
     listed = range(layout.decisions) if stops is None else checks.items("stops", stops, layout.decisions)
     chosen = [stop_number(route, stop) for stop in listed]
@@ -157,13 +157,13 @@ def drop_tables(
     elif not problem.average:
         raise InputError("a finite horizon has no long run to weight the others' levels by: give the levels")
     with reporting(progress, announce):
-        adapter = check_policy(resolve(policy, problem), problem).require_stationary("a table of drops")
+        adapter = check_policy(resolve(policy, problem), problem, env).require_stationary("a table of drops")
         batches = batches or _long_run(adapter)
 
     sums = {stop: np.zeros((2, *cell_shape(route, stop))) for stop in chosen}
     for obs, weight in batches:
         if len(obs) and (stop := int(layout.stop(obs[0]))) in sums:
-            asked = obs if cycles_left is None else np.column_stack([obs, np.full(len(obs), problem.cycles)])
+            asked = obs if problem.average else np.column_stack([obs, np.full(len(obs), problem.cycles)])
             drops, probabilities = adapter.choices(asked)
             np.add.at(sums[stop][0], cells(route, obs), weight * (drops * probabilities).sum(axis=1))
             np.add.at(sums[stop][1], cells(route, obs), weight)

@@ -20,17 +20,14 @@ from vmi_baselines.exact.sparse.stages import KEY_BITS, key_bits
 from vmi_baselines.exact.tabulation import HorizonPolicy, TablePolicy
 from vmi_baselines.policy import Adapter, Observations, check_policy
 from vmi_baselines.problem import Problem
-from vmi_gym.route import Route, RouteLike
+from vmi_gym.route import Route
 from vmi_gym.support.errors import InputError, TooLargeError
-from vmi_gym.support.memory import large_number, require_memory
 
 Floats = NDArray[np.float64]
 Result = TypeVar("Result")
 
 # Under this many seconds, the dense pass is taken at once for a table, and for a randomised policy.
 _QUICK, _QUICK_IF_RANDOMISED = 0.2, 1.0
-# NumPy allows no more.
-_MOST_AXES = 64
 
 
 def evaluate(policy: Any, problem: Problem, *, seconds: float | None = None) -> Breakdown:
@@ -89,42 +86,6 @@ def met_states(
     meter = Meter(seconds)
     adapter = check_policy(policy, problem)
     return _by_either_pass(adapter, meter, lambda way: way.arrivals(meter), arrivals=True)
-
-
-def occupancy(policy: Any, route: RouteLike, *, information: str = "imperfect") -> Floats:
-    """Compute the long-run probability of each state on arrival.
-
-    Args:
-        policy: One whose answer, or whose `probabilities`, depend on the observation alone.
-        route: A `Route`, a built-in route's name, or the path of a route file.
-        information: "imperfect", "updated" or "complete".
-
-    Returns:
-        An array `[stop, load, level_0, …]`, in which each stop's entries sum to 1. A depot adds an axis for
-        each of its columns in an observation.
-
-    Example:
-        >>> from vmi_baselines import baseline
-        >>> weights = occupancy(baseline("base-stock", "default"), "default")
-        >>> round(float(weights[3, 0].sum()), 2)  # How often the truck reaches the last stop empty.
-        0.12
-    """
-    problem = Problem(Route.load(route), information)
-    layout = problem.route.layout
-    if layout.width > _MOST_AXES:
-        raise TooLargeError(
-            f"an observation of the route has {layout.width:,} columns, and an array of all states has room "
-            f"for {_MOST_AXES}: use a shorter route"
-        )
-    axes = array_axes(problem.route)
-    shape = layout.sizes()[axes].tolist()
-    count = math.prod(shape)
-    require_memory(8 * count, f"weighing {large_number(count)} states exactly", "use a smaller route")
-    adapter = check_policy(policy, problem).require_stationary("occupancy")
-    batches, found = met_states(adapter, problem), np.zeros(shape)
-    for obs, weights in batches:
-        found.reshape(-1)[obs[:, axes] @ found.strides // found.itemsize] = weights
-    return found
 
 
 def array_axes(route: Route) -> list[int]:

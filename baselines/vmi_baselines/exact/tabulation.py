@@ -9,11 +9,8 @@ from numpy.typing import NDArray
 
 from vmi_baselines.exact.dense import tables
 from vmi_baselines.exact.simd import LANES
-from vmi_baselines.exact.states import require_room
-from vmi_baselines.policy import Adapter, Observations, Policy, check_policy
-from vmi_baselines.policy.base import is_randomised
-from vmi_baselines.problem import Problem
-from vmi_gym.route import Route, RouteLike
+from vmi_baselines.policy import Adapter, Observations, Policy
+from vmi_gym.route import Route
 from vmi_gym.support.compiled import kernel
 from vmi_gym.support.errors import InputError
 
@@ -61,35 +58,6 @@ def cycles_left(route: Route, cycles: int, obs: Observations) -> NDArray[np.int6
     for wrong in left[(left < 0) | (left > cycles)]:
         raise InputError(f"cycles left is {wrong}: give 1 to {cycles}, or solve for more cycles")
     return np.maximum(left, 1)
-
-
-def tabulate(policy: Any, route: RouteLike) -> TablePolicy:
-    """Ask a deterministic policy about every state, and keep its answers in a table that is quick to ask.
-
-    Args:
-        policy: Anything with Stable-Baselines3's `predict`, or a function from a batch of observations to a
-            batch of actions. A model that holds its environment is asked through that one's wrappers.
-        route: A `Route`, a built-in route's name, or the path of a route file.
-
-    Returns:
-        A policy that gives the same answers, and does not need the original.
-
-    Raises:
-        InputError: If the policy samples, has memory, or was made for other observations or actions.
-        TooLargeError: At once, if the table does not fit in memory.
-
-    Example:
-        >>> layout = Route.load("default").layout
-        >>> table = tabulate(lambda obs: np.minimum(layout.load(obs), 2), "default")
-        >>> int(table([1, 3, 0, 0, 0, 0]))
-        1
-    """
-    route = Route.load(route)
-    if is_randomised(policy):
-        raise InputError("the policy is randomised, so it has no one drop for each state: use it as it is")
-    require_room(route, lambda: tables.drop_table_bytes(route, tables.all_rows(route)), "tabulating")
-    adapter = check_policy(policy, Problem(route)).require_stationary("tabulate")
-    return TablePolicy(route, policy_tables(adapter, tables.all_rows(route)))
 
 
 def policy_table_bytes(adapter: Adapter, rows: Sequence[int]) -> int:

@@ -15,7 +15,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vmi_baselines.exact.evaluation import evaluate, occupancy
+from vmi_baselines.analysis.state_tables import occupancy
+from vmi_baselines.exact.evaluation import evaluate
 from vmi_baselines.exact.states import require_room, state_shape
 from vmi_baselines.fairness.columns import (
     COST_TOLERANCE,

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines import effort
-from vmi_baselines.exact.evaluation import occupancy
+from vmi_baselines.analysis.state_tables import occupancy
 from vmi_baselines.paper.findings import Counterexample, Decision, Finding
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import Solution, optimum, solve_seconds

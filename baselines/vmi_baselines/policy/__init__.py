@@ -6,7 +6,7 @@
 from vmi_baselines.policy.adapter import Act, Adapter, rollout
 from vmi_baselines.policy.base import Observations, Policy, RandomisedPolicy
 from vmi_baselines.policy.checking import check_policy
-from vmi_baselines.policy.fit import require_fit
+from vmi_baselines.policy.spaces import require_fit
 
 __all__ = [
     "Act",

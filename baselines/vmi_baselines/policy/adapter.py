@@ -49,10 +49,9 @@ class Adapter:
     is_wrapped = False
     environment: Any = None
     bare_policy: Any = None
-    notes: Sequence[str] = ()
 
-    def __init__(self, policy: Any, problem: Problem) -> None:
-        self.policy, self.problem, self.route = policy, problem, problem.route
+    def __init__(self, policy: Any, problem: Problem, notes: Sequence[str] = ()) -> None:
+        self.policy, self.problem, self.route, self.notes = policy, problem, problem.route, notes
         self.bare_policy, self.randomised = policy, is_randomised(policy)
         self.possible_drops = policy.route.layout.action_drops
         self.seconds_per_state = seconds_per_state(policy, problem.route)

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vmi_gym.route import Route, RouteLike
+from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError
 
 Observations = NDArray[np.int64]
@@ -21,6 +22,8 @@ Floats = NDArray[np.float64]
 
 # For policies that do not say: a few NumPy operations, and a network behind another library's `predict`.
 _RULE, _MODEL = 4e-8, 2e-6
+# No policy is taken to be quicker than this, whatever it says.
+_QUICKEST = 1e-10
 # What a randomised policy's probabilities add, for each row and for each of its columns.
 _PROBABILITIES, _COLUMN = 1.5e-7, 1e-8
 
@@ -116,14 +119,14 @@ class RandomisedPolicy(Policy):
 
 
 def is_randomised(policy: Any) -> bool:
-    """Whether `policy` states its probabilities."""
-    return hasattr(policy, "probabilities")
+    """Whether `policy` has a method that states its probabilities."""
+    return callable(getattr(policy, "probabilities", None))
 
 
 def seconds_per_state(policy: Any, route: Route) -> float:
     """The rough time that `policy` takes for one observation of a large batch. It is never measured."""
     if (stated := getattr(policy, "seconds_per_state", None)) is not None:
-        return float(stated)
+        return max(checks.number("the policy's seconds_per_state", stated), _QUICKEST)
     foreign = hasattr(policy, "predict") and not isinstance(policy, Policy)
     probabilities = _PROBABILITIES + _COLUMN * route.layout.actions if is_randomised(policy) else 0.0
     return (_MODEL if foreign else _RULE) + probabilities

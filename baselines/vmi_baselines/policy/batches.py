@@ -28,13 +28,13 @@ def rows_of(batch: Any, rows: slice | NDArray[np.int64] | int) -> Any:
 
 
 def row_count(batch: Any) -> int:
-    return len(_arrays(batch)[0])
+    return len(arrays(batch)[0])
 
 
 def differing_rows(a: Any, b: Any) -> int:
     """How many rows of two batches differ by more than the rounding of float32."""
-    pairs = list(zip(_arrays(a), _arrays(b), strict=False))
-    if len(_arrays(a)) != len(_arrays(b)) or any(x.shape != y.shape for x, y in pairs):
+    pairs = list(zip(arrays(a), arrays(b), strict=False))
+    if len(arrays(a)) != len(arrays(b)) or any(x.shape != y.shape for x, y in pairs):
         return row_count(a)
     return int(np.any([_apart(x, y).reshape(len(x), -1).any(axis=1) for x, y in pairs], axis=0).sum())
 
@@ -43,7 +43,7 @@ def _apart(x: NDArray[Any], y: NDArray[Any]) -> NDArray[np.bool_]:
     return ~np.isclose(x, y, rtol=1e-4, atol=1e-5, equal_nan=True) if x.dtype.kind == "f" else x != y
 
 
-def _arrays(batch: Any) -> list[NDArray[Any]]:
+def arrays(batch: Any) -> list[NDArray[Any]]:
     found: list[NDArray[Any]] = []
     mapped(found.append, batch)
     return found

@@ -1,4 +1,4 @@
-"""Private copies of a user's policy or environment, and snapshots that show whether one has changed.
+"""Private copies of a user's policy or environment, and what pickling one shows of its contents.
 
 `copy.deepcopy` will not do. It shares functions, so a wrapper's lambda would go on reading the user's own
 environment; and `VecNormalize` leaves out the environment that it wraps.
@@ -6,17 +6,16 @@ environment; and `VecNormalize` leaves out the environment that it wraps.
 
 import contextlib
 import functools
-import gc
 import hashlib
 import inspect
 import io
 import math
 import pickle
 import sys
-import sysconfig
 import types
 from collections import deque
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -24,62 +23,54 @@ import gymnasium as gym
 import numpy as np
 
 from vmi_baselines.policy.base import RandomisedPolicy
-from vmi_baselines.policy.chance import global_generators, is_generator
-from vmi_baselines.policy.layers import BYSTANDERS, is_a, is_environment, is_parallel, library_name
+from vmi_baselines.policy.generators import global_generators, is_generator
+from vmi_baselines.policy.layers import (
+    MONITORS,
+    is_a,
+    is_environment,
+    is_ours,
+    is_parallel,
+    is_stock_model,
+    library_name,
+)
 from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.render.renderer import Renderer
 from vmi_gym.support.errors import InputError
 
-_INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 # A policy's array or table of more entries than this is taken to be its knowledge, and not its memory.
 _LARGE_ARRAY, _LARGE_TABLE = 100_000, 5000
 _SCALARS = (int, float, str, bytes, bool, type(None))
 # Most of what is pickled is of these kinds, none of which is ever shared.
 _PLAIN = {*_SCALARS, tuple, np.int64, np.float64, np.float32, np.bool_, types.BuiltinFunctionType}
+_TABLES = dict | list | set | deque
 _FETCH = "_send_a_copy"
 
 
-def is_ours(defined: Any) -> bool:
-    """Whether this project wrote the class or function `defined`."""
-    return str(defined.__module__).partition(".")[0] in ("vmi_gym", "vmi_baselines", "vmi_agents")
-
-
-def is_stock_model(thing: Any) -> bool:
-    """Whether `thing` answers with the `predict` of Stable-Baselines3 itself, which hides no memory."""
-    module = getattr(getattr(type(thing), "predict", None), "__module__", None) or ""
-    return module.startswith(("stable_baselines3.", "sb3_contrib."))
-
-
-def _is_users(function: Any) -> bool:
-    # By its module's file, since the methods that `dataclass` writes have none of their own.
-    file = function.__globals__.get("__file__") or ""
-    return not (is_ours(function) or file.startswith(_INSTALLED))
-
-
-@functools.lru_cache(maxsize=256)
-def _users_classes(kind: type) -> list[type]:
-    """`kind` and its bases, as far as the user wrote them."""
-    return [
-        each
-        for each in kind.__mro__
-        if any(isinstance(value, types.FunctionType) and _is_users(value) for value in vars(each).values())
-    ]
+@functools.lru_cache(maxsize=1024)
+def _is_users(module: str) -> bool:
+    """Whether a module is neither Python's, nor ours, nor in a folder that libraries were installed into."""
+    package = module.partition(".")[0]
+    if package in sys.stdlib_module_names or is_ours(package):
+        return False
+    file = getattr(sys.modules.get(module), "__file__", None)
+    if file is None or package == "__main__":
+        return module not in sys.modules or package == "__main__"
+    folders = Path(file).parents[: module.count(".") + 2][-2:]
+    return not any(any(folder.glob("*.dist-info")) for folder in folders)
 
 
 def _is_constant(thing: Any) -> bool:
     """Whether copies of an environment can share `thing`: routes, solutions, trained models and the like."""
-    kind = type(thing)
     if isinstance(thing, type | types.ModuleType) or is_stock_model(thing):
         return True
-    return is_ours(kind) and not (
-        is_environment(thing) or isinstance(thing, Dynamics | Renderer | RandomisedPolicy)
-    )
+    changes = is_environment(thing) or isinstance(thing, Dynamics | Renderer | RandomisedPolicy)
+    return is_ours(type(thing).__module__) and not changes
 
 
 def _is_outside_a_policy(thing: Any) -> bool:
     if isinstance(thing, np.ndarray) or _is_tensor(thing):
         return math.prod(thing.shape) > _LARGE_ARRAY or type(thing).__name__ == "Parameter"
-    if isinstance(thing, dict | list | set | deque):
+    if isinstance(thing, _TABLES):
         return len(thing) > _LARGE_TABLE
     return _is_constant(thing) or is_environment(thing)
 
@@ -95,36 +86,40 @@ class _Pickler(cloudpickle.Pickler):
         super().__init__(file)
         self._shares = shares
         self.shared: list[Any] = []
-        self._twins: list[Any] = []
         self._globals = {id(generator) for generator in global_generators()}
 
-    def persistent_id(self, thing: Any) -> int | None:
+    def persistent_id(self, thing: Any) -> Any:
         if type(thing) in _PLAIN or not (id(thing) in self._globals or self._shares(thing)):
             return None
         self.shared.append(thing)
         return len(self.shared) - 1
 
     def reducer_override(self, thing: Any) -> Any:
-        if isinstance(thing, types.FunctionType) and _is_users(thing):
-            # A function that can be imported is pickled by its name, and its twin cannot be imported.
-            twin = types.FunctionType(
+        if isinstance(thing, types.FunctionType) and _is_users(str(thing.__globals__.get("__name__"))):
+            # A function that can be imported is pickled by its name, and its duplicate cannot be imported.
+            duplicate = types.FunctionType(
                 thing.__code__, thing.__globals__, thing.__name__, thing.__defaults__, thing.__closure__
             )
-            twin.__kwdefaults__, twin.__dict__ = thing.__kwdefaults__, thing.__dict__
-            self._twins.append(twin)
-            return super().reducer_override(twin)
+            duplicate.__kwdefaults__, duplicate.__dict__ = thing.__kwdefaults__, thing.__dict__
+            return super().reducer_override(duplicate)
         if isinstance(thing, Renderer):
             return type(None), ()
         if is_parallel(thing):
             return _serial_batch, (isinstance(thing, gym.vector.VectorEnv), _fetch(thing))
-        if library_name(thing) in BYSTANDERS or is_a(thing, "VecEnvWrapper", "SyncVectorEnv", "EzPickle"):
+        if library_name(thing) in MONITORS or is_a(thing, "VecEnvWrapper", "SyncVectorEnv", "EzPickle"):
             return object.__new__, (type(thing),), _attributes(thing), None, None, _restore
-        return super().reducer_override(thing)
+        reduced = super().reducer_override(thing)
+        if isinstance(thing, type) and isinstance(reduced, tuple) and len(reduced) > 2:
+            # A worker's class is sent whole. Its last argument but one is an id by which cloudpickle would
+            # find the user's own class here, and overwrite its methods.
+            make, arguments, *rest = reduced
+            return make, (*arguments[:-2], None, arguments[-1]), *rest
+        return reduced
 
 
 def _attributes(layer: Any) -> dict[str, Any]:
     held = {name: value for name, value in vars(layer).items() if name not in ("class_attributes", "env_fns")}
-    if library_name(layer) not in BYSTANDERS:
+    if library_name(layer) not in MONITORS:
         return held
     # Its files and records stay with the user's own.
     return {
@@ -148,26 +143,25 @@ class _Unpickler(pickle.Unpickler):
         return self.shared[place]
 
 
-def _copier(thing: Any, shares: Callable[[Any], bool]) -> Callable[[], Any]:
-    pickler = _Pickler(file := io.BytesIO(), shares)
-    pickler.dump(thing)
+class Copier:
+    """Makes copies of an environment, or of a policy, as it is now. It raises as `pickle` does.
 
-    def copy() -> Any:
-        unpickler = _Unpickler(io.BytesIO(file.getvalue()))
-        unpickler.shared = pickler.shared
+    Attributes:
+        shared: What the copies have in common with the original, such as a policy's weights and environments.
+    """
+
+    def __init__(self, thing: Any) -> None:
+        pickler = _Pickler(
+            file := io.BytesIO(), _is_constant if is_environment(thing) else _is_outside_a_policy
+        )
+        pickler.dump(thing)
+        self._pickled, self.shared = file.getvalue(), pickler.shared
+
+    def __call__(self, stand_ins: dict[int, Any] | None = None) -> Any:
+        """A new copy. `stand_ins` has what it holds in place of shared things, by the id of each."""
+        unpickler = _Unpickler(io.BytesIO(self._pickled))
+        unpickler.shared = [(stand_ins or {}).get(id(each), each) for each in self.shared]
         return unpickler.load()
-
-    return copy
-
-
-def environment_copier(env: Any) -> Callable[[], Any]:
-    """A function that makes copies of `env` as it is now, in this process. It raises as `pickle` does."""
-    return _copier(env, _is_constant)
-
-
-def policy_copier(policy: Any) -> Callable[[], Any]:
-    """A function that makes copies of `policy` as it is now, which share its weights and large tables."""
-    return _copier(policy, _is_outside_a_policy)
 
 
 class _Sender:
@@ -177,10 +171,12 @@ class _Sender:
     """
 
     def __call__(self) -> bytes | str:
-        holders = (each for each in gc.get_objects() if issubclass(type(each), gym.Env))
-        env = next(each for each in holders if vars(each).get(_FETCH) is self)
-        delattr(env, _FETCH)
         try:
+            # The caller is the worker's loop, which holds the environment.
+            (env,) = {
+                id(each): each for each in sys._getframe(1).f_locals.values() if isinstance(each, gym.Env)
+            }.values()
+            vars(env).pop(_FETCH, None)
             _Pickler(file := io.BytesIO(), lambda _: False).dump(env)
         except Exception as error:
             return str(error)
@@ -206,54 +202,48 @@ def _serial_batch(gymnasium: bool, sent: list[bytes]) -> Any:
     return DummyVecEnv(makers)
 
 
-class Snapshot(NamedTuple):
-    """An object's own generators of random numbers, and a digest of all else, if all could be read."""
+class Contents(NamedTuple):
+    """The generators and the environments that an object holds, and a digest of all else or `None`."""
 
-    memory: bytes | None
+    digest: bytes | None
     generators: list[Any]
+    environments: list[Any]
 
 
-class _Watcher(_Pickler):
-    """Also reads what cannot be pickled, and what the user's classes hold or refer to."""
+class _Reader(_Pickler):
+    """Also goes through the user's classes, which copies share, and past what cannot be pickled."""
 
     def persistent_id(self, thing: Any) -> Any:
-        if (place := super().persistent_id(thing)) is None:
+        if isinstance(thing, type) and _is_users(str(thing.__module__)):
             return None
-        return len(thing) if isinstance(thing, dict | list | set | deque) else place
+        place = super().persistent_id(thing)
+        return len(thing) if place is not None and isinstance(thing, _TABLES) else place
 
     def reducer_override(self, thing: Any) -> Any:
-        reduced = super().reducer_override(thing)
-        if reduced is not NotImplemented or isinstance(thing, types.FunctionType):
-            return reduced
+        if isinstance(thing, type):
+            held = [each for name, each in vars(thing).items() if name[:2] != "__" or callable(each)]
+            return list, (), None, iter([*thing.__bases__, *held])
         if _is_tensor(thing):
             return str, (thing.detach().cpu().tolist(),)
+        reduced = super().reducer_override(thing)
         try:
-            if type(thing) not in self.dispatch_table:
+            if reduced is NotImplemented and type(thing) not in (types.FunctionType, *self.dispatch_table):
                 thing.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
         except Exception:
             return str, ()
-        return NotImplemented
+        return reduced
 
 
-def snapshot(*things: Any) -> Snapshot:
-    """What `things` hold now. Other environments, weights and large tables are not looked into."""
-    watcher = _Watcher(
+def contents(thing: Any) -> Contents:
+    """What `thing` holds now. Environments, weights and large tables are not looked into."""
+    reader = _Reader(
         file := io.BytesIO(), lambda each: is_generator(type(each)) or _is_outside_a_policy(each)
     )
-    seen, memory = set(), None
+    digest = None
     # Pickling runs the user's code, which may raise anything.
     with contextlib.suppress(Exception):
-        watcher.dump(things)
-        # The list grows as it is read.
-        for each in watcher.shared:
-            for kind in _users_classes(each) if isinstance(each, type) else ():
-                if kind not in seen:
-                    watcher.dump(
-                        [each for name, each in vars(kind).items() if name[:2] != "__" or callable(each)]
-                    )
-                seen.add(kind)
-        memory = hashlib.blake2b(file.getvalue()).digest()
-    own = {id(each): each for each in watcher.shared if is_generator(type(each))}
-    for generator in global_generators():
-        own.pop(id(generator), None)
-    return Snapshot(memory, list(own.values()))
+        reader.dump(thing)
+        digest = hashlib.blake2b(file.getvalue()).digest()
+    shared, common = {id(each): each for each in reader.shared}.values(), global_generators()
+    generators = [each for each in shared if is_generator(type(each)) and each not in common]
+    return Contents(digest, generators, [each for each in shared if is_environment(each)])

@@ -1,19 +1,20 @@
 """A user's environment: the problem that it poses, and private copies of its wrappers."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from vmi_baselines.policy.base import Observations
-from vmi_baselines.policy.copying import environment_copier
-from vmi_baselines.policy.fit import own_normaliser, was_normalised, within_horizon
+from vmi_baselines.policy.base import Policy
+from vmi_baselines.policy.copying import Copier
 from vmi_baselines.policy.layers import (
     bases,
     below,
+    changes_rewards,
     common_setting,
-    is_a,
     is_environment,
     is_parallel,
     is_passive,
@@ -22,12 +23,18 @@ from vmi_baselines.policy.layers import (
     spaces_of,
     statistics,
 )
-from vmi_baselines.policy.stack import Stack, holdings_of
+from vmi_baselines.policy.spaces import Form, own_normaliser, was_normalised, within_horizon
+from vmi_baselines.policy.stacks import Stack, set_to, shows_route, wrapper_contents
 from vmi_baselines.problem import Problem
 from vmi_gym.env_base import EnvBase
 from vmi_gym.layout import Layout
+from vmi_gym.route import Route
 from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError
+
+OTHER_REWARDS = "The environment pays other rewards than the route's, and this score is in the route's costs."
+# Statistics of fewer observations than this are worth a note.
+_FEW_OBSERVATIONS = 1000
 
 
 class UncopyableError(InputError):
@@ -47,10 +54,11 @@ class Environment:
         wrappers: Those that may change observations, masks or actions, but for an outermost `VecNormalize`.
         observation_space, action_space: Of one copy, as the policy meets them.
         base: The first of our environments at the bottom.
+        users_generators: Among these are the generators that all copies share with the user's own wrappers.
     """
 
     def __init__(self, source: Any, lenient: bool = False) -> None:
-        self._lenient = lenient
+        self.lenient = lenient
         env = source if is_environment(source) else source() if callable(source) else None
         if not is_environment(env):
             raise InputError(
@@ -63,16 +71,22 @@ class Environment:
         self._normalisers, parts = _peeled(env)
         self.wrappers = [layer for part in parts for layer in layers(part) if not is_passive(layer)]
         self.observation_space, self.action_space = spaces_of(env)
+        self._digest, self.users_generators, _ = wrapper_contents(env)
         self.copies = sum(base._dynamics.copies for base in bases(env))
 
     def setting(self, name: str) -> Any:
         """The "route", "information" or "cycles" that all the copies have."""
         return common_setting(self._env, name)
 
-    def shown(self, states: Observations, layout: Layout) -> Any:
-        """`states` as our environment at the bottom would show them, on the route that has `layout`."""
-        states = within_horizon(layout.width, self.base.cycles, states)
-        return layout.to_vector(states, self.base.cycles) if self.base.observation == "vector" else states
+    def form(self, route: Route) -> Form:
+        """The function from states of `route` to what a policy would see of them without `wrappers`."""
+        base, layout = self.base, route.layout
+        shown: Form = (
+            partial(layout.to_vector, cycles=base.cycles) if base.observation == "vector" else np.asarray
+        )
+        if shows_route(base):
+            shown = set_to(base, route)._get_obs
+        return lambda states: self.normalised(shown(within_horizon(layout.width, base.cycles, states)))
 
     def normalised(self, obs: Any) -> Any:
         """`obs` after the outermost `VecNormalize`, whose statistics stay as they are."""
@@ -83,41 +97,72 @@ class Environment:
     def require_suits(self, problem: Problem) -> None:
         """Refuse a problem that these wrappers cannot show."""
         base, layout = self.base, problem.route.layout
-        own = base.layout.observation_space(None, base.observation), base.layout.actions
-        if own != (layout.observation_space(None, base.observation), layout.actions):
+        if shows_route(base):
+            base._dynamics.fitting("route", problem.route)
+        elif _spaces_differ(base._dynamics.layout, layout, base.observation):
             raise InputError(
                 f"the policy's environment has the route ({base._dynamics.route}), whose observations or "
                 f"actions differ from those of ({problem.route}): use the route that it was trained on"
             )
         within_horizon(layout.width, base.cycles, layout.start(problem.cycles)[None])
-        for layer in self.wrappers if problem.cycles is None else ():
-            if is_a(layer, "TimeAwareObservation", "TimeFeatureWrapper"):
-                raise InputError(
-                    f"{type(layer).__name__} shows the time in an episode, and an endless run would take "
-                    "that past all that the policy has seen: give cycles, to score one episode"
-                )
 
-    def require_statistics_of(self, policy: Any) -> None:
-        """Refuse an environment that does not normalise as `policy` is used to."""
-        found = [each for layer in layers(self._env) for each in statistics(layer)]
+    def notes_for(self, policy: Any) -> list[str]:
+        """The caveats of scoring `policy` here. It is refused if it is used to other statistics."""
+        # A `Policy` is shown the states themselves, whatever is normalised.
+        seen_through = () if isinstance(policy, Policy) else layers(self._env)
+        normalisers = [(layer, each) for layer in seen_through for each in statistics(layer)]
         fix = "pass the training environment, or load its statistics, as VecNormalize.load does"
-        if was_normalised(policy) and not found:
+        notes, doubts = (
+            [OTHER_REWARDS] * (not self.lenient and any(map(changes_rewards, layers(self._env)))),
+            [],
+        )
+        if not normalisers and (normalised := was_normalised(policy)):
             raise InputError(
                 f"the model was trained under VecNormalize, but this environment has none: {fix}"
             )
-        if getattr(policy, "num_timesteps", None) != 0 and any(map(_is_blank, found)):
-            raise InputError(f"the environment's normaliser has no statistics yet: {fix}")
-        if (own := own_normaliser(policy)) is not None:
-            for each in statistics(own):
-                if not any(np.array_equal(each.mean, other.mean) for other in found):
-                    warnings.warn(f"the model's own normaliser has other statistics: {fix}", stacklevel=1)
+        if not normalisers and normalised is None:
+            doubts.append(
+                "The model was trained under VecNormalize. Unless that had norm_obs=False, this score is "
+                f"wrong: {fix}."
+            )
+        for layer, each in normalisers:
+            seen = int(getattr(each, "count", 0))
+            # A normaliser that has been with the model from its start is the right one, however new.
+            if seen >= getattr(policy, "num_timesteps", math.inf):
+                continue
+            if (
+                _is_blank(each)
+                or 0 < seen <= getattr(layer, "num_envs", 1) * self.base._dynamics.layout.decisions
+            ):
+                raise InputError(
+                    f"the environment's normaliser has no statistics yet, or less than a cycle's: {fix}"
+                )
+            if 0 < seen < _FEW_OBSERVATIONS:
+                notes.append(f"The normaliser's statistics were frozen after only {seen} observations.")
+        own = own_normaliser(policy)
+        for each in statistics(own) if own else ():
+            if not any(np.array_equal(each.mean, other.mean) for _, other in normalisers):
+                doubts.append(f"The model's own normaliser has other statistics: {fix}.")
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=1)
+        return notes + doubts
+
+    def has_changed(self) -> bool:
+        """Whether stepping the copies has changed what they share, in a class or a global."""
+        return self._digest != wrapper_contents(self._env).digest
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the policy meets our environment's own observations and actions."""
+        return not (self.wrappers or self._normalisers)
 
     def stacks(self, problem: Problem, seeds: np.random.Generator) -> Iterator[Stack]:
         """Ever more private copies of the wrappers, each around our environment set to `problem`."""
-        taken = {id(each) for each in holdings_of(self._env).generators}
         while True:
             for part in _peeled(self._make())[1]:
-                yield Stack(part, problem, seeds, taken, self._lenient)
+                stack = Stack(part, problem, self.lenient)
+                stack.reseed(seeds, self.users_generators)
+                yield stack
 
 
 def own_environment(policy: Any) -> Environment | None:
@@ -138,6 +183,12 @@ def own_environment(policy: Any) -> Environment | None:
         return None
 
 
+def _spaces_differ(a: Layout, b: Layout, observation: str) -> bool:
+    return a.actions != b.actions or a.observation_space(None, observation) != b.observation_space(
+        None, observation
+    )
+
+
 def _is_blank(means: Any) -> bool:
     return bool(np.all(getattr(means, "mean", 1) == 0) and np.all(getattr(means, "var", 0) == 1))
 
@@ -154,7 +205,7 @@ def _peeled(env: Any) -> tuple[list[Any], list[Any]]:
 def _maker(env: Any, function: Callable[[], Any] | None) -> tuple[Callable[[], Any], Any]:
     """A function that makes environments like `env` which are ours to change, and a first one."""
     try:
-        copy = environment_copier(env)
+        copy = Copier(env)
         return copy, copy()
     except Exception as error:
         cause = f"the environment cannot be copied ({error})"

@@ -4,6 +4,7 @@ Other libraries' classes are told by name, so that nothing here imports torch.
 """
 
 import functools
+import operator
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,17 +13,18 @@ from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorRewardWr
 
 from vmi_gym.env import SingleEnv
 from vmi_gym.env_base import EnvBase
+from vmi_gym.route import Route
 from vmi_gym.support.errors import InputError
 from vmi_gym.vector_env import BatchEnv
 
 _LIBRARIES = ("gymnasium", "stable_baselines3", "sb3_contrib", "minari", "vmi_gym", "vmi_baselines")
 # These write files, open windows or police episodes, and a private copy must do none of that.
-BYSTANDERS = {
+MONITORS = {
     *("Monitor", "VecMonitor", "DataCollector", "RecordVideo", "VecVideoRecorder", "HumanRendering"),
     *("RenderCollection", "PassiveEnvChecker", "OrderEnforcing", "Autoreset"),
 }
 # These may keep counts or change rewards, but hand observations and actions on as they are.
-_PASSIVE = BYSTANDERS | {
+_PASSIVE = MONITORS | {
     *("TimeLimit", "RecordEpisodeStatistics", "NormalizeReward", "DictInfoToList", "VecCheckNan"),
     *("SingleRegret", "BatchRegret", "VecEnvRegret", "_Endless"),
     *("DummyVecEnv", "SyncVectorEnv", "SB3VecEnv"),
@@ -47,6 +49,17 @@ def _library_bases(kind: type) -> frozenset[str]:
 
 def _from_library(kind: type) -> bool:
     return str(kind.__module__).partition(".")[0] in _LIBRARIES
+
+
+def is_ours(module: Any) -> bool:
+    """Whether the module of this name is part of this project."""
+    return str(module).partition(".")[0] in ("vmi_gym", "vmi_baselines", "vmi_agents")
+
+
+def is_stock_model(thing: Any) -> bool:
+    """Whether `thing` answers with the `predict` of Stable-Baselines3 itself, which hides no memory."""
+    module = getattr(getattr(type(thing), "predict", None), "__module__", None) or ""
+    return module.startswith(("stable_baselines3.", "sb3_contrib."))
 
 
 def is_environment(thing: Any) -> bool:
@@ -81,26 +94,36 @@ def bases(env: Any) -> list[Any]:
     found = [layer for layer in layers(env) if not below(layer)]
     for other in (base for base in found if not isinstance(base, EnvBase)):
         raise InputError(
-            f"the environment is built on {type(other).__name__}: give one that is built on VMIAlloc-v0 or "
-            "VMIAllocFinite-v0"
+            f"the environment is built on {type(other).__name__}: give one that is built on VMIAlloc-v0, or "
+            "on another of this project's"
         )
     return found
 
 
 def common_setting(env: Any, name: str) -> Any:
-    """The "route", "information" or "cycles" that all the copies in `env` have."""
-    first, *others = bases(env)
-    if not hasattr(first, name):
-        raise InputError(
-            "VMIAllocHidden-v0 draws a new route for each episode, so it has no one optimum: measure a "
-            "policy with the benchmark's `hidden` suite, or give one route"
-        )
-    if any(getattr(other, name, None) != getattr(first, name) for other in others):
+    """The "route", "information" or "cycles" that the dynamics of all the copies in `env` have."""
+    found = [base._dynamics for base in bases(env)]
+    first, *others = map(_only_route if name == "route" else operator.attrgetter(name), found)
+    if any(other != first for other in others):
         raise InputError(
             f"the copies of the environment differ in their {name}, so they have no one optimum: give an "
             "environment whose copies are alike"
         )
-    return getattr(first, name)
+    return first
+
+
+def _only_route(dynamics: Any) -> Route:
+    if dynamics.own_demand:
+        raise InputError(
+            "the environment's demand is your own, so the route's optimum is that of another problem: leave "
+            "`demand` out, or compare policies by the rewards that they get there"
+        )
+    if (route := getattr(dynamics, "only_route", None) if dynamics.routes_vary else dynamics.route) is None:
+        raise InputError(
+            "the environment draws a new route for each episode, so it has no one optimum: give one route, "
+            "or measure the policy in your own loop with RecordRegret(env).summary()"
+        )
+    return route
 
 
 def is_passive(layer: Any) -> bool:
@@ -112,6 +135,13 @@ def is_passive(layer: Any) -> bool:
     kinds = SingleEnv, BatchEnv, gym.RewardWrapper, VectorRewardWrapper
     same = _only_as(layer, *kinds, methods=("step", "reset", "action_masks"))
     return same and "action_masks" not in vars(layer)
+
+
+def changes_rewards(layer: Any) -> bool:
+    """Whether `layer` is of a kind that is made to change rewards."""
+    if is_a(layer, "VecNormalize"):
+        return bool(layer.norm_reward)
+    return isinstance(layer, gym.RewardWrapper | VectorRewardWrapper) or is_a(layer, "NormalizeReward")
 
 
 def may_change_actions(layer: Any) -> bool:

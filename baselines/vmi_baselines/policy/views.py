@@ -5,211 +5,172 @@ they do in a state, the environment at their bottom is made to start an episode 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.random import Generator
 
-from vmi_baselines.policy.adapter import Act, rollout
-from vmi_baselines.policy.asking import Player, Question
+from vmi_baselines.policy.adapter import Act, Integers
 from vmi_baselines.policy.base import Observations
-from vmi_baselines.policy.batches import differing_rows, joined, rows_of
-from vmi_baselines.policy.chance import global_generators, positions
+from vmi_baselines.policy.batches import joined, rows_of
+from vmi_baselines.policy.contract import ContractError, Query
 from vmi_baselines.policy.environment import Environment
-from vmi_baselines.policy.layers import may_change_actions
-from vmi_baselines.policy.lockstep import Lockstep
-from vmi_baselines.policy.stack import Stack
+from vmi_baselines.policy.layers import may_change_actions, spaces_of
+from vmi_baselines.policy.spaces import Form
+from vmi_baselines.policy.stacks import Stack, widened
 from vmi_baselines.problem import Problem
-from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.support.errors import InputError
 
-Generator = np.random.Generator
+# From what the policy sees to its actions, which wrappers may then change.
+Answer = Callable[[Query], Any]
 
-# A trial has so many runs. Wrappers are tried for at least so many steps, and looked into now and then.
-_RUNS, _WRAPPED_STEPS, _LOOK_EVERY = 8, 256, 7
-# The most copies of a batch that a trial compares, and the most steps that a decision may take.
-_MOST_RUNS, _PATIENCE = 64, 1000
+# The most steps of the wrappers that one decision may take.
+_PATIENCE = 1000
 # Roughly the time for one state to pass through a few wrappers, and what a step of a whole batch adds.
 _WRAPPED_SECONDS, _BATCH_SECONDS = 4e-5, 8e-5
 
-_IRREGULAR = "a wrapper takes more or fewer than one decision in a step"
+IRREGULAR = "a wrapper takes more or fewer than one decision in a step"
 
 
 class NotStationaryError(InputError):
     """What is done in a state does not follow from that state alone."""
 
 
-class Trial(NamedTuple):
-    """Why the wrappers' doings do not follow from the state, if so; and whether they changed anything."""
-
-    reason: str | None = None
-    changed: bool = False
-
-
 class DirectView:
-    """Shows `form(states)`, and takes the answers as actions."""
+    """Shows `form(states)`, and takes the answers as `actions`, which by default are the route's."""
 
     seconds_per_state = 0.0
 
-    def __init__(self, problem: Problem, form: Callable[[Observations], Any]) -> None:
-        self._problem, self._form = problem, form
-        self.action_space = problem.route.layout.action_space()
+    def __init__(self, problem: Problem, form: Form, actions: Any = None) -> None:
+        self.problem, self._form = problem, form
+        self.action_space: Any = problem.route.layout.action_space() if actions is None else actions
 
-    def question(self, states: Observations, masked: bool) -> Question:
-        return Question(self._form(states), self._problem.route.layout.masks(states) if masked else None)
+    def query(self, states: Observations, masked: bool) -> Query:
+        masks = widened(self.problem.route.layout.masks(states), self.action_space.n) if masked else None
+        return Query(self._form(states), masks)
 
-    def carried_out(self, states: Observations, answers: Any) -> NDArray[np.int64]:
-        return answers
+    def carried_out(self, states: Observations, actions: Any) -> Integers:
+        return actions
 
-    def episode(self, play: Player, runs: int, demands: Generator, seeds: Generator) -> Act:
-        """The actions of `play` in the states of `runs` runs, which are passed in order from the start."""
-        return lambda states: play(self.question(states, play.masked))
-
-    def trial(self, play: Player, steps: int, seeds: Generator) -> Trial:
-        """Let `play` take about so many steps in a few runs."""
-        problem = self._problem
-        dynamics = Dynamics(problem.route, _RUNS, information=problem.information, cycles=problem.cycles)
-        dynamics.seed(slice(None), seeds)
-        played = rollout(dynamics, lambda states: play(self.question(states.copy(), play.masked)))
-        for _ in range(_within(problem, steps)):
-            next(played)
-        return Trial()
+    def episode(self, answer: Answer, masked: bool, runs: int, demands: Generator, seeds: Generator) -> Act:
+        """The actions of `answer` in the states of `runs` runs, which are passed in order from the start."""
+        return lambda states: answer(self.query(states, masked))
 
 
 class WrappedView:
-    """The same through the wrappers of `env`. With `raw`, the policy sees the states themselves."""
+    """The same through the wrappers of `env`.
 
-    def __init__(self, problem: Problem, env: Environment, raw: bool = False) -> None:
-        self._problem, self._env, self._raw = problem, env, raw
+    Args:
+        problem: What is played.
+        env: The user's environment.
+        raw: Whether the policy sees the states themselves.
+        method_only: Whether its masks are those of `action_masks()`, whatever `info` shows.
+    """
+
+    def __init__(
+        self, problem: Problem, env: Environment, raw: bool = False, method_only: bool = False
+    ) -> None:
+        self.problem, self.env, self._raw, self._method_only = problem, env, raw, method_only
         self._changes_actions = any(map(may_change_actions, env.wrappers))
-        self._stack = next(env.stacks(problem, np.random.default_rng(0)))
-        self.action_space = env.action_space
-        batch = 0.0 if self._stack.is_single else _BATCH_SECONDS
-        self.seconds_per_state = (len(self._stack.scripts) * _WRAPPED_SECONDS + batch) / self._stack.count
+        self.stack, self.action_space = next(env.stacks(problem, np.random.default_rng(0))), env.action_space
+        batch = 0.0 if self.stack.is_single else _BATCH_SECONDS
+        self.seconds_per_state = (len(self.stack.scripts) * _WRAPPED_SECONDS + batch) / self.stack.count
 
-    def question(self, states: Observations, masked: bool) -> Question:
-        return self._presented(self._seen(states, masked), states)
+    def query(self, states: Observations, masked: bool) -> Query:
+        shown = []
+        for rows in self._chunks(len(states)):
+            self.stack.reset(states[rows])
+            shown.append(self.shown(self.stack, masked))
+        return self.presented(shown, states)
 
-    def carried_out(self, states: Observations, answers: Any) -> NDArray[np.int64]:
+    def carried_out(self, states: Observations, actions: Any) -> Integers:
         if not self._changes_actions:
-            return answers
-        stack, actions = self._stack, []
+            return actions
+        stack, taken = self.stack, []
         for rows in self._chunks(len(states)):
             stack.reset(states[rows])
-            stack.step(rows_of(answers, rows))
+            stack.step(rows_of(actions, rows))
             if any(len(script.log) != 1 for script in stack.scripts):
-                raise NotStationaryError(_IRREGULAR)
-            actions += [script.log[0].actions for script in stack.scripts]
-        return np.concatenate(actions)[: len(states)]
+                raise NotStationaryError(IRREGULAR)
+            taken += [script.log[0][1] for script in stack.scripts]
+        return np.concatenate(taken)[: len(states)]
 
-    def episode(self, play: Player, runs: int, demands: Generator, seeds: Generator) -> Act:
+    def episode(
+        self, answer: Answer, masked: bool, runs: int, demands: Generator, seeds: Generator
+    ) -> "WrappedRuns":
         """As for `DirectView`. The copies meet the demand that `demands` gives the caller's own runs."""
-        copies = Lockstep(self._env, self._problem, runs, demands, seeds)
+        return WrappedRuns(self, answer, masked, runs, demands, seeds)
 
-        def act(states: Observations) -> NDArray[np.int64]:
-            for _ in range(_PATIENCE):
-                if copies.decided():
-                    return copies.decisions_in(states)
-                copies.step(play(self._presented(copies.question(play.masked), copies.states())))
-            raise InputError(
-                f"{_PATIENCE:,} steps of the wrappers made no drop in the environment that they wrap. If one "
-                "of them replaces that environment, score `model.policy` on a route, or leave that one out"
-            )
+    def shown(self, stack: Stack, masked: bool) -> Query:
+        obs = np.concatenate([script.state for script in stack.scripts]) if self._raw else stack.obs
+        return Query(obs, stack.masks(self._method_only) if masked else None)
 
-        return act
+    def presented(self, shown: list[Query], states: Observations) -> Query:
+        """What some stacks show, as one query about `states`. Spare rows are left out."""
+        obs, masks = rows_of(joined(shown), slice(len(states)))
+        if not self._raw:
+            return Query(self.env.normalised(obs), masks)
+        # The cycles left are the problem's, which need not be the environment's.
+        width = self.problem.route.layout.width
+        return Query(np.column_stack([obs[:, :width], states[:, width:]]), masks)
 
-    def trial(self, play: Player, steps: int, seeds: Generator) -> Trial:
-        """Play an episode, and see whether one that starts in each of its states would go the same way."""
-        problem, env = self._problem, self._env
-        copies = self._trial_copies(min(max(env.copies, _RUNS), _MOST_RUNS))
-        twins = [twin for _, twin in zip(copies.stacks, env.stacks(problem, seeds), strict=False)]
-        own = [each for stack in (*copies.stacks, self._stack) for each in stack.holdings().generators]
-        before, played, remembers, regular = positions(own), [], False, True
-        idle = self._stack.holdings().memory
-        for step in range(_within(problem, max(steps, _WRAPPED_STEPS))):
-            states, seen = copies.states(), copies.question(play.masked)
-            if (step % _LOOK_EVERY == 0 or step < _LOOK_EVERY) and not remembers:
-                remembers = _remembers(copies.stacks[step % len(twins)], twins[step % len(twins)])
-            answers = play(self._presented(seen, states))
-            copies.step(answers)
-            regular &= all(len(script.log) == 1 for script in copies.scripts)
-            if regular:
-                played.append((states, seen, answers, copies.decisions_in(states)))
-        if not regular:
-            return Trial(_IRREGULAR, True)
-
-        states, seen, answers, actions = joined(played)
-        layout = problem.route.layout
-        plain = Question(env.shown(states, layout), layout.masks(states) if play.masked else None)
-        changed = bool(differing_rows(seen, plain) or differing_rows(answers, actions))
-        names = ", ".join(dict.fromkeys(type(layer).__name__ for layer in env.wrappers))
-        if idle != self._stack.holdings().memory:
-            if not self._repeats_alone(played):
-                raise InputError(
-                    f"one of the wrappers ({names}) keeps something that all its copies share, so their runs "
-                    "would disturb each other: keep it on the wrapper itself, not in its class or a global"
-                )
-            remembers = True
-        draws = Trial(f"one of its wrappers ({names}) draws random numbers", True)
-        memory = Trial(f"one of its wrappers ({names}) remembers earlier steps", changed)
-        if before != positions(own):
-            return draws
-        if remembers and changed:
-            return memory
-        shared = positions(global_generators())
-        try:
-            again = self._seen(states, play.masked), self.carried_out(states, answers)
-        except NotStationaryError as error:
-            return Trial(str(error), True)
-        if shared != positions(global_generators()):
-            return draws
-        if remembers:
-            return memory
-        if differing_rows((seen, actions), again):
-            return Trial(f"its wrappers ({names}) do not treat a state alike in every copy and step", changed)
-        return Trial(None, changed)
-
-    def _trial_copies(self, runs: int) -> Lockstep:
-        return Lockstep(self._env, self._problem, runs, *np.random.default_rng(0).spawn(2))
-
-    def _repeats_alone(self, played: list[tuple[Any, ...]]) -> bool:
-        """Whether the first stack of a trial goes the same way when no other is stepped beside it."""
-        alone = self._trial_copies(min(self._stack.count, len(played[0][0])))
-        for step in played:
-            states, seen, answers, actions = rows_of(step, slice(len(alone.states())))
-            if differing_rows((states, seen[0]), (alone.states(), alone.question(False).obs)):
-                return False
-            alone.step(answers)
-            if not alone.decided() or differing_rows(actions, alone.decisions_in(states)):
-                return False
-        return True
-
-    def _seen(self, states: Observations, masked: bool) -> Question:
-        stack = self._stack
-        parts = [
-            (stack.reset(states[rows]), stack.masks() if masked else None)
-            for rows in self._chunks(len(states))
-        ]
-        return Question(*rows_of(joined(parts), slice(len(states))))
-
-    def _presented(self, seen: Question, states: Observations) -> Question:
-        return Question(states if self._raw else self._env.normalised(seen.obs), seen.masks)
-
-    def _chunks(self, count: int) -> NDArray[np.int64]:
+    def _chunks(self, count: int) -> Integers:
         """The rows for each use of the stack. The last row fills up the last chunk."""
-        size = self._stack.count
+        size = self.stack.count
         return np.minimum(np.arange(-(-count // size) * size), count - 1).reshape(-1, size)
 
 
 View = DirectView | WrappedView
 
 
-def _within(problem: Problem, steps: int) -> int:
-    return steps if problem.cycles is None else min(steps, problem.cycles * problem.route.layout.decisions)
+def without_wrappers(problem: Problem, env: Environment) -> DirectView:
+    """The view of `env` as if its `wrappers` were not there."""
+    return DirectView(problem, env.form(problem.route), spaces_of(env.base)[1])
 
 
-def _remembers(stack: Stack, twin: Stack) -> bool:
-    """Whether `stack` holds anything that it would not if its episode had begun where it is now."""
-    twin.reset(np.concatenate([script.state for script in stack.scripts]))
-    memory = stack.holdings().memory
-    return memory is None or memory != twin.holdings().memory
+class WrappedRuns:
+    """Enough stacks for so many runs, stepped together. Spare copies of a batch follow the first run."""
+
+    def __init__(
+        self, view: WrappedView, answer: Answer, masked: bool, runs: int, demands: Generator, seeds: Generator
+    ) -> None:
+        self._view, self._answer, self._masked, problem = view, answer, masked, view.problem
+        self.stacks: list[Stack] = []
+        self._rows: list[Integers] = []
+        first, source = 0, view.env.stacks(problem, seeds)
+        while first < runs:
+            self.stacks.append(stack := next(source))
+            rows = first + np.arange(stack.count)
+            self._rows.append(np.where(rows < runs, rows, 0))
+            first += stack.count
+            for script in stack.scripts:
+                script.seed_demand(demands)
+            stack.reset(np.tile(problem.route.layout.start(problem.cycles), (stack.count, 1)))
+            # A wrapper may have seeded itself in `reset`.
+            stack.reseed(seeds, view.env.users_generators)
+        self._scripts = [script for stack in self.stacks for script in stack.scripts]
+
+    def __call__(self, states: Observations) -> Integers:
+        """The action that each run's wrappers carry out in `states`."""
+        view, patience = self._view, _PATIENCE
+        while not all(script.log for script in self._scripts):
+            if (patience := patience - 1) < 0:
+                raise ContractError(
+                    f"{_PATIENCE:,} steps of the wrappers made no drop in the environment that they wrap: "
+                    "leave out the one that holds the steps back"
+                )
+            actions = self._answer(
+                view.presented([view.shown(each, self._masked) for each in self.stacks], states)
+            )
+            for stack, rows in zip(self.stacks, self._rows, strict=True):
+                stack.step(rows_of(actions, rows))
+        made_in, taken = rows_of(
+            joined([script.log.popleft() for script in self._scripts]), slice(len(states))
+        )
+        width = view.problem.route.layout.width
+        if not np.array_equal(made_in[:, :width], states[:, :width]):
+            raise ContractError(
+                "a wrapper changes the state of the environment itself, so the runs are not those of the "
+                "route: leave that wrapper out"
+            )
+        return taken

@@ -1,19 +1,19 @@
 """One policy's run through the judged cycles."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.policy import Act, Adapter, check_policy, rollout
-from vmi_baselines.policy.chance import seeded_globals
+from vmi_baselines.policy.generators import seeded_globals
 from vmi_baselines.problem import Problem
 from vmi_baselines.replay.results import Replayed, mean_interval
 from vmi_gym.costs import level_costs
-from vmi_gym.engine.dynamics import Dynamics
+from vmi_gym.env_base import fixed_route_dynamics
 from vmi_gym.route import Route
+from vmi_gym.support import limits
 
 Integers = NDArray[np.int64]
 # From the fitted route, and the number of judged cycles that have gone by, to a policy.
@@ -75,7 +75,15 @@ def _drive(
     """The level left at each (cycle, stop), each cycle's last load, and each level's expected cost."""
     layout, returned = routes[0].layout, np.empty(len(demand), np.int64)
     levels, expected = np.empty_like(demand), np.empty(demand.shape)
-    dynamics = Dynamics(routes[0], demand_source=partial(_recorded_demand, demand))
+    dynamics = fixed_route_dynamics(
+        routes[0],
+        1,
+        demand.clip(max=limits.DEMAND),
+        information="imperfect",
+        reward="realised",
+        cycles=None,
+        max_cycles=None,
+    )
     known = policy = act = None
     steps, seeds = rollout(dynamics, lambda states: act(states)), np.random.default_rng(0)  # type: ignore[misc]
     for cycle, route in enumerate(routes):
@@ -85,9 +93,9 @@ def _drive(
             if act is None or made is not policy:
                 policy, adapter = made, check_policy(made, Problem(route))
                 act = _actor(adapter, seeds)
-                note = f"{name} is run once, from a fixed seed: {adapter.reason}."
-                if adapter.reason and note not in notes:
-                    notes.append(note)
+                said = [f"{name} is run once, from a fixed seed: {adapter.reason}."] if adapter.reason else []
+                said += [f"{name}: {note}" for note in adapter.notes]
+                notes += [note for note in said if note not in notes]
         for stop in range(route.stops):
             obs, actions, _ = next(steps)
             drop = layout.clip(obs, layout.to_drop(actions))
@@ -102,9 +110,3 @@ def _actor(adapter: Adapter, seeds: np.random.Generator) -> Act:
     if adapter.bare_policy is None:
         return adapter.episode(1, seeds)
     return lambda states: adapter.route.layout.to_action(adapter.drops(states))
-
-
-def _recorded_demand(demand: Integers, dynamics: Dynamics, _: Any, waiting: Integers) -> None:
-    """A level falls when the truck next arrives, so a customer's demand waits from one visit to the next."""
-    cycle, stop = divmod(int(dynamics.steps[0]), demand.shape[1])
-    waiting[0, stop] = demand[cycle, stop]

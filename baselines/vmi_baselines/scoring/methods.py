@@ -4,8 +4,6 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from vmi_baselines.effort import Announce, Progress, exact_limit, reporting
 from vmi_baselines.exact.evaluation import evaluate
 from vmi_baselines.policies.registry import resolve
@@ -13,8 +11,8 @@ from vmi_baselines.policy import Adapter, check_policy
 from vmi_baselines.policy.environment import Environment
 from vmi_baselines.policy.views import NotStationaryError
 from vmi_baselines.problem import Problem
-from vmi_baselines.scoring.regret import cost_interval
 from vmi_baselines.scoring.score import Score
+from vmi_baselines.scoring.summary import cost_interval
 from vmi_baselines.simulation.estimate import Estimate, run_count, simulate
 from vmi_baselines.solver import Solution, affordable_optimum
 from vmi_gym.route import Route
@@ -54,8 +52,8 @@ def score(
 
     Args:
         policy: A baseline's name; a function from a batch of observations to a batch of actions; or an object
-            with Stable-Baselines3's `predict`, or with `probabilities`. Each is given `action_masks` if it
-            takes them, and `state` and `episode_start` likewise.
+            with Stable-Baselines3's `predict`, or with `probabilities`. It is given the mask, `state` and
+            `episode_start` if it has arguments for them. Measure any other with `RecordRegret`.
         route: A `Route`, a built-in name or a path. Or the environment as the policy meets it, with its
             wrappers: a Gymnasium environment, single or batch, a Stable-Baselines3 `VecEnv`, or a function
             that makes one. It is left as it was.
@@ -75,7 +73,7 @@ def score(
         announce: Called before each stage with what it does, and its estimated seconds.
 
     Returns:
-        The score. Its `method` says how it was found.
+        The score. Its `method` says how it was found, and its `notes` have every caveat.
 
     Raises:
         InputError: With the cause and the fix, if the policy cannot be scored rightly as it was given.
@@ -94,9 +92,15 @@ def score(
     problem, env = posed_by(route, information, cycles, discount)
     with reporting(progress, announce):
         adapter = check_policy(resolve(policy, problem), problem, env)
-        if env is None and information is UNSET:
-            _warn_of_other_information(adapter.environment)
-        return measure(adapter, exact, Sizes(seed, runs, length, warm_up), env is not None)
+        found = measure(adapter, exact, Sizes(seed, runs, length, warm_up), env is not None)
+    own = adapter.environment
+    if env is None and information is UNSET and own is not None and own.base.information != UNSET:
+        found.notes.append(
+            f"The model's environment has information={own.base.information!r}, but a route is scored with "
+            "'imperfect' unless you say otherwise: give information, or pass the environment."
+        )
+        warnings.warn(found.notes[-1], stacklevel=2)
+    return found
 
 
 def posed_by(
@@ -116,15 +120,6 @@ def posed(
         information = env.setting("information") if information is UNSET else information
         cycles = env.setting("cycles") if cycles is None else cycles
     return Problem(Route.load(route), "imperfect" if information is UNSET else information, cycles, discount)
-
-
-def _warn_of_other_information(env: Environment | None) -> None:
-    if env is not None and (own := env.base.information) != UNSET:
-        warnings.warn(
-            f"the model's environment has information={own!r}, but a route is scored with 'imperfect' unless "
-            "you say otherwise: give information, or pass the environment in place of the route",
-            stacklevel=3,
-        )
 
 
 @dataclass(frozen=True)
@@ -169,8 +164,7 @@ def measure(adapter: Adapter, exact: bool | None, sizes: Sizes, in_environment: 
 
 def _exact_score(adapter: Adapter, limit: float | None) -> Score:
     problem = adapter.require_stationary("an exact score").problem
-    with adapter.seeded(np.random.default_rng(0)):
-        parts = evaluate(adapter, problem, seconds=limit)
+    parts = evaluate(adapter, problem, seconds=limit)
     # A solution's policy carries the bounds on its optimum, which spares solving again if they are tight.
     solved, lower, upper = getattr(adapter.bare_policy, "_optimum", None) or (None, 0.0, 0.0)
     known = (lower, upper) if solved == problem and upper - lower <= 1e-6 * upper else None

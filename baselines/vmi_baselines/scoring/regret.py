@@ -1,7 +1,8 @@
 """Regret: what a decision costs beyond the best one, by the optimal action values."""
 
 import functools
-from collections import deque
+import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -9,38 +10,34 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from numpy.typing import NDArray
-from scipy import special
 
-from vmi_baselines.policy.layers import bases, common_setting, is_a, is_environment, is_parallel, layers
-from vmi_baselines.policy.taps import Decisions, logging_to
+from vmi_baselines.policy.layers import (
+    bases,
+    common_setting,
+    is_a,
+    is_environment,
+    is_parallel,
+    layers,
+)
 from vmi_baselines.problem import Problem
+from vmi_baselines.scoring.summary import Record, RegretSummary
 from vmi_baselines.solver import Solution, optimum
+from vmi_gym.engine.dynamics import Dynamics
 from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
-# The share of the cost by which ties and an exact score's own error may set the two apart.
-_ERROR = 2e-8
-
-
-def cost_interval(solution: Solution, run_regrets: Floats) -> tuple[float, float]:
-    """A 95% interval for the optimum plus the mean regret, which allows for the solver's error too.
-
-    A good policy's regret comes in rare lumps, and Student's interval then lies too low. This is that
-    interval with the skew taken out by a cubic (Hall, 1992).
-    """
-    count, mean, spread = len(run_regrets), run_regrets.mean(), run_regrets.std(ddof=1)
-    error = _ERROR * solution.upper
-    skew = np.mean((run_regrets - mean) ** 3) / spread**3 if spread > error else 0.0
-    ends = np.array([1, -1]) * special.stdtrit(count - 1, 0.975) / np.sqrt(count) - skew / (6 * count)
-    root = np.cbrt(1 + skew * ends)
-    low, high = mean - spread * 3 * ends / (root**2 + root + 1)
-    return float(solution.lower + max(low, 0.0) - error), float(solution.upper + high + error)
+# Where routes vary, each copy holds a solution and is measured apart. That suits up to this many copies.
+_MOST_VARYING = 512
 
 
 class RecordRegret:
     """Adds `info["regret"]`: the exact loss of the action just carried out, against the best one.
+
+    `summary()` gives the gap and its interval from all that has been recorded. It is of what really
+    happened, so it holds for any agent, in any loop.
 
     In the long run, the regret of a cycle equals the policy's cost less the optimum, for any policy. On a
     finite horizon, or with `discount`, the sum or discounted sum over an episode has that difference as its
@@ -51,11 +48,8 @@ class RecordRegret:
 
     Args:
         env: A Gymnasium environment, single or batch, or a Stable-Baselines3 `VecEnv`. Its route is solved
-            here, for its own information and horizon.
+            here, for its own information and horizon. Where routes vary, each is solved as it comes.
         discount: Measure against the optimum for this discount for each decision, and not the long-run one.
-
-    Attributes:
-        solution: The optimum that regret is measured against.
 
     Raises:
         TooLargeError: At once, if the route is too large to solve.
@@ -66,9 +60,9 @@ class RecordRegret:
         >>> best = env.solution.policy(obs)
         >>> float(env.step(best)[-1]["regret"]), bool(env.step(0)[-1]["regret"] > 0)
         (0.0, True)
+        >>> env.summary().gap > 0
+        True
     """
-
-    solution: Solution
 
     def __new__(cls, env: Any = None, discount: float | None = None) -> Any:
         if cls is not RecordRegret:
@@ -85,28 +79,113 @@ class RecordRegret:
                 "the copies of this batch run in other processes, where their states cannot be read: wrap "
                 "each copy in RecordRegret, or use gym.make_vec's own batch, which is quicker"
             )
-        route, information, cycles = (common_setting(env, key) for key in ("route", "information", "cycles"))
-        self.solution = optimum(Problem(route, information, cycles, discount))
-        self._bases = bases(env)
+        found = [base._dynamics for base in bases(env)]
+        self._routes_vary, copies = (
+            any(each.routes_vary for each in found),
+            sum(each.copies for each in found),
+        )
+        route = found[0].route if self._routes_vary else common_setting(env, "route")
+        self._problem = Problem(
+            route, common_setting(env, "information"), common_setting(env, "cycles"), discount
+        )
+        self._only = None if self._routes_vary else optimum(self._problem)
+        # Where routes vary, the solution for each copy's episode.
+        self._solutions: list[Solution | None] = [None] * copies
+        if self._routes_vary and copies > _MOST_VARYING:
+            warnings.warn(
+                f"RecordRegret solves the route of every episode and holds one solution for each of "
+                f"{copies:,} copies, which is slow and may fill the memory: use a batch of a few hundred",
+                stacklevel=2,
+            )
+        self.clear()
         super().__init__(env)  # type: ignore[call-arg]
+
+    @property
+    def solution(self) -> Solution:
+        """The optimum that regret is measured against. Where routes vary there is none, and this raises."""
+        if self._only is None or self._routes_vary:
+            raise _NoOneSolution(
+                "each episode has a route of its own, so there is no one solution: use summary()"
+            )
+        return self._only
+
+    def summary(self) -> RegretSummary:
+        """Give the gap of all that has been recorded, with its interval.
+
+        The gap is the regret ÷ what the optimum costs over as many cycles. Where routes vary, it is the mean
+        of that ratio over whole episodes. With a horizon or a discount it is of whole episodes and their
+        optimal totals. Each start from empty shelves is part of it, so it is near the long-run gap and not
+        the same.
+
+        Returns:
+            The gap, its interval, and the cycles and episodes that they rest on.
+        """
+        return self._record.summary(self._routes_vary)
+
+    def clear(self) -> None:
+        """Forget what was recorded so far."""
+        self._record = Record(self._problem, len(self._solutions))
 
     def _measured(self, step: Callable[[], Any]) -> tuple[Any, Floats]:
         """What `step` returns, and each copy's regret over the decisions that it made."""
-        taps = [base._dynamics for base in self._bases]
-        logs: list[deque[Decisions]] = [deque() for _ in taps]
-        for tap, log in zip(taps, logs, strict=True):
-            tap.listeners.append(logging_to(log))
+        # A wrapper may have made a new environment since the last step.
+        heard, first = [base._dynamics for base in bases(self)], 0
+        totals, weights = np.zeros(len(self._solutions)), np.ones(len(self._solutions))
+        for dynamics in heard:
+            dynamics.listeners.append(functools.partial(self._hear, first, totals, weights))
+            first += dynamics.copies
         try:
             returned = step()
         finally:
-            for tap in taps:
-                tap.listeners.pop()
-        found = [np.zeros(tap.copies) for tap in taps]
-        for total, log in zip(found, logs, strict=True):
-            for turn, (states, actions, idle) in enumerate(log):
-                weight = (self.solution.problem.discount or 1.0) ** turn * (1 if idle is None else ~idle)
-                total += weight * self.solution.regret(states, actions)
-        return returned, np.concatenate(found)
+            for dynamics in heard:
+                dynamics.listeners.pop()
+        # Gymnasium has two flags for an episode's end, and Stable-Baselines3 has one.
+        self._record.end_step(np.atleast_1d(np.any(returned[2:-1], axis=0)))
+        return returned, totals
+
+    def _hear(
+        self, first: int, totals: Floats, weights: Floats, dynamics: Dynamics, actions: Integers, idle: Any
+    ) -> None:
+        """Record one decision of the copies in `dynamics`, which are the batch's from `first` on."""
+        moving = np.arange(dynamics.copies) if idle is None else np.flatnonzero(~idle)
+        for solution, rows in self._by_solution(dynamics, first, moving):
+            states, ages, copies = dynamics.state[rows], dynamics.steps[rows], first + rows
+            if (starting := ages == 0).any():
+                optima = (
+                    solution.cost if solution.problem.average else solution.q_values(states[starting]).min(1)
+                )
+                self._record.begin(copies[starting], optima)
+            regrets = solution.regret(states, actions[rows])
+            self._record.add(copies, ages, regrets, solution.cost)
+            totals[copies] += weights[copies] * regrets
+            weights[copies] *= self._problem.discount or 1.0
+
+    def _by_solution(self, dynamics: Dynamics, first: int, rows: Integers) -> list[tuple[Solution, Integers]]:
+        """The `rows` of `dynamics`, grouped by the optimum of their episodes."""
+        problem = self._problem
+        posed = dynamics.route, dynamics.information, dynamics.cycles
+        if (
+            self._only
+            and posed == (problem.route, problem.information, problem.cycles)
+            and not dynamics.routes_vary
+        ):
+            return [(self._only, rows)]
+        if dynamics.cycles != problem.cycles or dynamics.own_demand:
+            raise InputError(
+                "a wrapper has made a new environment with another horizon, or with demand of its own, so "
+                "the episodes cannot be summed up: wrap each environment in RecordRegret"
+            )
+        self._routes_vary, groups = True, defaultdict(list)
+        for row in rows.tolist():
+            if dynamics.steps[row] == 0 or self._solutions[first + row] is None:
+                own = Problem(dynamics.route_of(row), dynamics.information, problem.cycles, problem.discount)
+                self._solutions[first + row] = optimum(own)
+            groups[self._solutions[first + row]].append(row)
+        return [(solution, np.array(own)) for solution, own in groups.items()]  # type: ignore[misc]
+
+
+class _NoOneSolution(InputError, AttributeError):
+    """It is also an `AttributeError`, since libraries list a wrapper's attributes."""
 
 
 class SingleRegret(RecordRegret, gym.Wrapper, gym.utils.RecordConstructorArgs):

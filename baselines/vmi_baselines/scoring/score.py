@@ -73,7 +73,7 @@ class Score(Breakdown):
 
     exact: bool = True
     interval: tuple[float, float] | None = None
-    bound: _FoundWhenRead = _FoundWhenRead(lambda score: score._best_bound and score._best_bound.cost)
+    bound: _FoundWhenRead = _FoundWhenRead(lambda score: score._bound_cost())
     run_costs: NDArray[np.float64] | None = None
     _: KW_ONLY
     by_regret: bool = False
@@ -145,6 +145,9 @@ class Score(Breakdown):
     @property
     def _base(self) -> float | None:
         return self.bound if self.optimum is None else self.optimum
+
+    def _bound_cost(self) -> float | None:
+        return self._best_bound and self._best_bound.cost
 
     def _solved(self) -> tuple[float, float] | None:
         solution = affordable_optimum(self.problem, self._patient) if self.exact else None

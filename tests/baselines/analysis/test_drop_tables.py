@@ -8,7 +8,7 @@ from explicit import Table
 from reference import DEPOT_TINY
 from strategies import small_routes
 from vmi_baselines.analysis.drop_tables import drop_tables
-from vmi_baselines.exact.evaluation import occupancy
+from vmi_baselines.analysis.state_tables import occupancy
 from vmi_baselines.policies.registry import baseline
 from vmi_baselines.solver.iteration import solve
 from vmi_gym import InputError, Route, TooLargeError

@@ -69,12 +69,13 @@ def test_the_bounds_overrule_an_estimate_that_stops_too_soon(monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
-def test_very_rare_demand_is_proved_without_a_warning():
-    route = Route(2, 1, [Customer(4, Poisson(1e-6), 1, 4, initial=4), Customer(3, Poisson(2), 1, 4)])
+@pytest.mark.parametrize("mean", [1e-6, 1.01e-6, 1.02e-6, 1.1e-6, 2e-6])
+def test_very_rare_demand_is_proved_without_a_warning(mean):
+    route = Route(2, 1, [Customer(4, Poisson(mean), 1, 4, initial=4), Customer(3, Poisson(2), 1, 4)])
     found = evaluate(baseline("base-stock", route), Problem(route))
     # In the long run the first shelf is empty, and the second customer has the truck to itself.
     alone = Route(2, 1, route.customers[1:])
-    expected = 4e-6 + evaluate(baseline("base-stock", alone), Problem(alone)).cost
+    expected = 4 * mean + evaluate(baseline("base-stock", alone), Problem(alone)).cost
     assert found.cost_bounds == pytest.approx((expected, expected), rel=1e-7)
 
 

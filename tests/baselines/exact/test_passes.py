@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from explicit import Table
 from strategies import depot_routes, small_routes
+from vmi_baselines.analysis.state_tables import occupancy
 from vmi_baselines.effort import Meter
 from vmi_baselines.exact.dense.evaluation import DensePass
-from vmi_baselines.exact.evaluation import occupancy
 from vmi_baselines.exact.sparse.evaluation import SparsePass
 from vmi_baselines.policy import check_policy
 from vmi_baselines.problem import Problem

@@ -131,7 +131,6 @@ def test_it_can_be_copied_pickled_and_rebuilt():
     [
         (lambda: "default", None, "give an environment"),
         (lambda: gym.make("CartPole-v1"), None, "built on CartPoleEnv"),
-        (lambda: gym.make("VMIAllocHidden-v0"), None, "no one optimum"),
         (lambda: gym.make("VMIAllocFinite-v0"), 0.9, "give one of the two"),
     ],
 )

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from explicit import Table
 from reference import DEPOT_TINY, DEPOTS, REFERENCE, ZIPKIN
 from strategies import depot_routes
+from vmi_baselines.analysis.state_tables import tabulate
 from vmi_baselines.exact import threads
 from vmi_baselines.exact.dense import depot_steps, tiles
 from vmi_baselines.exact.evaluation import evaluate
 from vmi_baselines.exact.states import observations
-from vmi_baselines.exact.tabulation import tabulate
 from vmi_baselines.problem import Problem
 from vmi_baselines.solver import solve
 from vmi_baselines.solver.planning import METHODS

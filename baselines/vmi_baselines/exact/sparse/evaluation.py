@@ -3,8 +3,9 @@
 import math
 import sys
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -157,22 +158,27 @@ class SparsePass:
         costs = chain.expect(np.zeros(first.slots), turn_weights(problem))[reached]
         found = Distribution(problem, push, len(reached), start)
         bounds = CostBounds(problem, lambda values: chain.expect(on_slots(values))[reached], costs, start)
-        sweeps, most = 0, math.inf
+
+        def cost_so_far() -> float:
+            # Anderson mixing lets the sum of the probabilities drift from 1.
+            return float(np.average(costs, weights=found.change.image))
+
+        sweeps, most, due = 0, math.inf, list[Callable[[], Any]]()
         threads = thread_count(sys.maxsize) if _sweep_seconds(chain.size) > 2e-3 else 1
         while True:
             if found.settled:
                 most = min(most, _PATIENCE * sweeps + _MORE)
-                found.settled = bounds.admits(float(costs @ found.change.image))
-            due = []
+                found.settled = bounds.admits(cost_so_far())
+            due.clear()
             if not (found.settled or found.ended or sweeps > _PATIENCE * most):
                 due.append(found.sweep)
             if not (bounds.tight or bounds.ended or found.ended or sweeps > most):
                 due.append(bounds.sweep)
             if not due:
                 # With very rare demand, rounding can keep the cost just outside. That needs no warning.
-                found.settled |= most < math.inf and bounds.admits(float(costs @ found.change.image), 100)
+                found.settled |= most < math.inf and bounds.admits(cost_so_far(), 100)
                 return on_slots(found.probabilities()), (bounds.lower, bounds.upper)
-            share_out(lambda _, task, due=due: due[task](), len(due), threads)
+            share_out(lambda _, task: due[task](), len(due), threads)
             meter.spend(_sweep_seconds(chain.size))
             sweeps += 1
 

@@ -86,8 +86,11 @@ def own_normaliser(policy: Any) -> Any:
     return policy.get_vec_normalize_env() if hasattr(policy, "get_vec_normalize_env") else None
 
 
-def was_normalised(policy: Any) -> bool:
-    """Whether a Stable-Baselines3 model saw normalised observations. It also shows in a loaded one."""
+def was_normalised(policy: Any) -> bool | None:
+    """Whether a Stable-Baselines3 model saw normalised observations, as far as its last ones show.
+
+    `None` means that it was trained under `VecNormalize`, which may or may not have had `norm_obs`.
+    """
     if (normaliser := own_normaliser(policy)) is not None:
         return bool(normaliser.norm_obs)
     if getattr(policy, "_last_original_obs", None) is None:
@@ -100,8 +103,15 @@ def was_normalised(policy: Any) -> bool:
     # On-policy learners keep an original observation only under VecNormalize, which may have had
     # norm_obs=False. Off-policy learners always keep one.
     if is_a(policy, "OnPolicyAlgorithm"):
-        return any(part is None or (part < 0).any() for _, part in boxes)
+        return None if boxes and last is None else any((part < 0).any() for _, part in boxes)
     return any(part is not None and (part < box.low - 1e-6).any() for box, part in boxes)
+
+
+def was_loaded(policy: Any) -> bool:
+    """Whether a Stable-Baselines3 model has learned, but not in any environment that it now holds."""
+    if not is_a(policy, "BaseAlgorithm") or not policy.num_timesteps:
+        return False
+    return policy.get_env() is None or getattr(policy, "_last_obs", None) is None
 
 
 def _require_same_sizes(own: Route, route: Route) -> None:

@@ -144,13 +144,20 @@ def _shelf_cycles(route: Route) -> float:
     return max(each.storage / each.demand.mean for each in route.customers)
 
 
-def solver_sweeps(problem: Problem, tolerance: float) -> float:
-    """The sweeps of value iteration that reach `tolerance`."""
-    route, depot, lasts = problem.route, problem.route.depot, _shelf_cycles(problem.route)
-    if depot is not None:
-        lasts += depot.lead_time + (depot.storage / route.mean_demands.sum() if depot.order_cost else 0)
+def solver_sweeps(problem: Problem, tolerance: float, likely: bool = False) -> float:
+    """The sweeps of value iteration that reach `tolerance`.
+
+    Methods are chosen by a cautious count, from the slowest shelf. The `likely` one, from all shelves
+    together, is for announcing, since acceleration soon deals with a single slow shelf.
+    """
+    route, depot, demand = problem.route, problem.route.depot, problem.route.mean_demands.sum()
+    lasts, draining = sum(route.storages) / demand if likely else _shelf_cycles(route), 0.0
+    if depot is not None and likely:
+        lasts, draining = lasts + depot.lead_time, 2 * depot.storage / demand
+    elif depot is not None:
+        lasts += depot.lead_time + (depot.storage / demand if depot.order_cost else 0)
     lasts = min(lasts, 200)
-    to_a_millionth = 4 + 2 * lasts + min(lasts**2 / 10, 6 * lasts)
+    to_a_millionth = 4 + 2 * lasts + min(lasts**2 / 10, 6 * lasts) + draining
     if problem.cycles is not None:
         return min(problem.cycles, 5 * to_a_millionth)
     if problem.average and depot is None and route.truck >= sum(route.storages):
@@ -248,8 +255,8 @@ TUNING_DECISION_SECONDS, REPLAY_DECISION_SECONDS = 1.5e-5, 2e-4
 
 def simulated_decision_seconds(route: Route, runs: int, asking: float, threads: int) -> float:
     """One decision of all the runs of a score, whose policy takes `asking` seconds for a state."""
-    each = asking + 4e-8 + 2e-10 * (route.layout.width + route.layout.actions)
-    return 3e-5 + runs * each / threads
+    each = asking + 4e-8 + 2e-10 * route.layout.width
+    return 2e-5 + runs * each / threads
 
 
 def tuning_step_seconds(route: Route) -> float:

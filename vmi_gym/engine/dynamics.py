@@ -212,12 +212,12 @@ class Dynamics:
         write_vectors(states.reshape(len(states), len(self._reciprocals)), self._reciprocals, vectors)
         return vectors
 
-    def new_outcome(self, obs: bool = True) -> Outcome:
-        """Arrays for `step` to fill. Without `obs`, that one is empty, for a caller who reads `state`."""
+    def new_outcome(self, obs: bool = True, masks: bool = True) -> Outcome:
+        """Arrays for `step` to fill. Without `obs` or `masks`, that one is empty, and takes no time."""
         return Outcome(
             np.empty((self.copies * obs, self.state.shape[1]), np.int64),
             np.empty(self.copies),
-            np.empty((self.copies, self.layout.actions), np.int8),
+            np.empty((self.copies * masks, self.layout.actions), np.int8),
             np.empty((3, self.copies), np.bool_),
         )
 
@@ -250,7 +250,8 @@ class Dynamics:
             self._accrued,
             self.demand,
         )
-        return partial(specialised(step_kernel.step, *own, self.steps, _NONE_IDLE, *self.new_outcome()), *own)
+        example = self.steps, _NONE_IDLE, *self.new_outcome(masks=False)
+        return partial(specialised(step_kernel.step, *own, *example), *own)
 
     def __getstate__(self) -> dict[str, Any]:
         # A copy must fill in its own arrays.

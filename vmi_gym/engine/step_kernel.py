@@ -262,7 +262,8 @@ def step(
             ended += len(rows) * (terminated or truncated)
 
         flags[TERMINATED][first:end], flags[TRUNCATED][first:end] = terminated, truncated
-        write_group_masks(rule, stops, _own_rows(own, rows[0, STOP], first), rows, masks[first:], work)
+        if len(masks):
+            write_group_masks(rule, stops, _own_rows(own, rows[0, STOP], first), rows, masks[first:], work)
         # Numba's slice assignment is several times slower than this loop.
         shown, kept = obs[first:end].reshape(-1), rows.reshape(-1)
         for entry in range(len(shown)):

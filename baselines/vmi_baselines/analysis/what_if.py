@@ -17,6 +17,7 @@ from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.scoring.score import Score
 from vmi_baselines.simulation.estimate import mean_interval, simulation_seconds
+from vmi_baselines.solver import solve_seconds
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support import checks, limits
 from vmi_gym.support.errors import InputError, TooLargeError, located
@@ -204,8 +205,10 @@ class _Plan:
 
     @cached_property
     def seconds(self) -> float:
-        making = making_seconds(self.baseline, self.problem)
-        return 2 * making if self.baseline == "optimal" else making + simulation_seconds(None, self.problem)
+        if self.baseline == "optimal":
+            # Scoring the optimal policy takes about half as long as the solve.
+            return 1.5 * solve_seconds(self.problem, likely=True)
+        return making_seconds(self.baseline, self.problem) + simulation_seconds(None, self.problem)
 
     def scored(self, policy: Any) -> Score:
         problem, exact = self.problem, self.exact

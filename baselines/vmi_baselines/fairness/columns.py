@@ -102,7 +102,7 @@ def fairness_problem(route: RouteLike, information: str) -> Problem:
 def solving(problem: Problem, solves: int, progress: AfterSolve | None) -> Iterator[AfterSolve]:
     """Announce about so many `solves`, each with its score, and yield what to call after each."""
     require_solvable(problem)
-    each = _SOLVES_WORTH * solve_seconds(problem, 1e-6) + _PROGRAMME_SECONDS
+    each = _SOLVES_WORTH * solve_seconds(problem, 1e-6, likely=True) + _PROGRAMME_SECONDS
     with effort.job(f"Solving the route about {solves:,} times", solves * each) as meter:
 
         def after_solve(done: int) -> None:

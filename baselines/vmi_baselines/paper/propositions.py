@@ -157,7 +157,9 @@ def require_checkable(problem: Problem) -> None:
 
 def check_seconds(problem: Problem) -> float:
     """Estimate how long `check_propositions` takes on two cores, with its solve."""
-    return solve_seconds(problem) + (problem.cycles or 1) * effort.best_drops_seconds(problem.route)
+    return solve_seconds(problem, likely=True) + (problem.cycles or 1) * effort.best_drops_seconds(
+        problem.route
+    )
 
 
 class _Checker:

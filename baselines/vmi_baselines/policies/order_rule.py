@@ -48,6 +48,7 @@ class Ordering(Policy):
         super().__init__(route)
         self.order_rule, self.drop_rule = order_rule, drop_rule
         self.seconds_per_state = seconds_per_state(drop_rule, self.route)
+        self.slowdown_if_updated = getattr(drop_rule, "slowdown_if_updated", 1.0)
 
     @property
     def price(self) -> float:

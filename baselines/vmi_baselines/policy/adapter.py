@@ -115,9 +115,10 @@ class Adapter:
 def rollout(dynamics: Dynamics, act: Act) -> Iterator[tuple[Observations, Integers, Outcome]]:
     """Play `act` in every copy, for as many steps as are read.
 
-    Yields the states, the actions that were asked for, and the outcome. Later steps reuse the arrays.
+    Yields the states, the actions that were asked for, and the outcome without its masks, which can be far
+    larger than the rest. Later steps reuse the arrays.
     """
-    before, after = dynamics.new_outcome(), dynamics.new_outcome()
+    before, after = dynamics.new_outcome(masks=False), dynamics.new_outcome(masks=False)
     before.obs[:] = dynamics.state
     while True:
         actions = act(before.obs)

@@ -132,6 +132,8 @@ def simulation_seconds(
     sizes, layout = _sizes(problem, runs, length, warm_up), problem.route.layout
     asking = 0.0 if offers(policy, "drops_at", "probabilities") else seconds_per_state(policy, problem.route)
     groups = group_count(asking, sizes.runs) if allows_threads(policy) else 1
+    if problem.information == "updated":
+        asking *= getattr(policy, "slowdown_if_updated", 1.0)
     decision = effort.simulated_decision_seconds(problem.route, sizes.runs, asking, min(groups, 2))
     return (sizes.horizon or sizes.warm_up + sizes.length) * layout.decisions * decision
 

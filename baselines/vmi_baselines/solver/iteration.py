@@ -105,7 +105,7 @@ def solve(
         )
     require_solvable(problem, evaluating=evaluations > 0)
     began, doing = time.perf_counter(), f"Solving {large_number(problem.route.states)} states"
-    with effort.job(doing, solve_seconds(problem, tolerance, evaluations)) as meter:
+    with effort.job(doing, solve_seconds(problem, tolerance, evaluations, likely=True)) as meter:
 
         def report(sweeps: int, lower: float, upper: float) -> None:
             meter.count(round(100 * _share_done(problem, tolerance, sweeps, lower, upper)), 100)

@@ -60,13 +60,16 @@ def _needed_bytes(problem: Problem, evaluating: bool) -> int:
     return sweep_bytes(route, rows[0]) + held
 
 
-def solve_seconds(problem: Problem, tolerance: float = 1e-9, evaluations: float = 0) -> float:
+def solve_seconds(
+    problem: Problem, tolerance: float = 1e-9, evaluations: float = 0, *, likely: bool = False
+) -> float:
     """Estimate how long solving and tabulating the policy take.
 
     Args:
         problem: The problem.
         tolerance: As for `solve`. The default is that of `optimum`.
         evaluations: The most evaluation sweeps that the method makes after each improvement.
+        likely: Whether to give the time to announce, and not the cautious one by which a method is chosen.
 
     Returns:
         Seconds on two cores, which may be off by a factor of three, and by more where shelves last very long.
@@ -84,7 +87,7 @@ def solve_seconds(problem: Problem, tolerance: float = 1e-9, evaluations: float 
         choices += states * after[stop]
         terms += states * levels * expectations[problem.information]
     orders = 0 if route.depot is None else start_count(route) * tables.reach(route, route.stops) / 2
-    sweeps = effort.solver_sweeps(problem, tolerance)
+    sweeps = effort.solver_sweeps(problem, tolerance, likely)
     if problem.cycles is None:
         sweeps *= 1 + min(evaluations, 25) / 2.5
     return (sweeps + 2) * effort.solver_sweep_seconds(start_count(route), choices, terms, orders)

@@ -1,11 +1,12 @@
 import copy
 import threading
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from vmi_baselines import solve
+from vmi_baselines import baseline, solve
 from vmi_baselines.policy import Adapter, Policy, RandomisedPolicy, check_policy
 from vmi_baselines.problem import Problem
 from vmi_baselines.simulation import ledger, runs
@@ -128,3 +129,14 @@ def test_drawing_by_quantile_gives_the_drops_that_the_probabilities_do():
     listed, quick, changed = (simulate(Adapter(each, problem), problem, runs=20) for each in policies)
     assert (listed.run_costs == quick.run_costs).all() and policies[1].used
     assert changed.parts.fill_rates[1] == 0
+
+
+def test_runs_hold_no_masks_for_the_orders_of_a_huge_depot():
+    route = replace(Route.load("depot"), depot=Depot(100_000, 0.3, lead_time=2))
+    adapter = check_policy(baseline("base-stock", route), Problem(route))
+    Runs(adapter, 2).cycle()
+    tracemalloc.start()
+    Runs(adapter, 200).cycle()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 200 * 100_000 / 10

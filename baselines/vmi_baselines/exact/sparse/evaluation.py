@@ -106,7 +106,9 @@ class SparsePass:
             spent, seconds = found, self._seconds(size) * (cycles_left or 1)
             # A randomised policy mostly meets many states, so it is judged before any work is done.
             if self._forecast is None and (seconds > _SMALL or self._adapter.randomised):
-                self._announced = max(self.foreseen_seconds(), seconds)
+                # The more customers there are, the further a forecast tends to fall short.
+                shortfall = max(self._problem.route.stops / 7, 1) ** 2
+                self._announced = max(shortfall * self.foreseen_seconds(), seconds)
                 meter.expect(_DOING, self._announced)
             self._require(size, seconds, OVERRUN * self._allowed)
             # A chain that has outgrown its forecast is likely to grow further.

@@ -233,6 +233,8 @@ def test_a_summary_of_random_routes_in_a_vec_env():
     for _ in range(9):
         envs.step(np.zeros(2, int))
     assert envs.summary().episodes == 4 and envs.summary().gap > 0
+    with pytest.raises(InputError, match="no one solution"):
+        _ = envs.solution
 
 
 def test_a_model_of_random_routes_is_scored_on_one_of_them():

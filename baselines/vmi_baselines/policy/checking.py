@@ -75,7 +75,8 @@ def check_policy(
     view = _view(policy, problem, env)
     if isinstance(view, DirectView) and isinstance(policy, Policy) and is_ours(type(policy).__module__):
         return Adapter(policy, problem, notes)
-    found = Findings() if rows and isinstance(view, DirectView) else audit(policy, view, rows)
+    unasked = rows is not None and isinstance(view, DirectView)
+    found = Findings(generators=global_generators()) if unasked else audit(policy, view, rows)
     if isinstance(view, WrappedView) and not found.wrappers_matter:
         # The route was asked for, and these wrappers only watch: they count steps or shape rewards.
         view, found.wrappers = without_wrappers(problem, view.env), None

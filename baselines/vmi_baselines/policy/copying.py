@@ -55,8 +55,9 @@ def _is_users(module: str) -> bool:
     file = getattr(sys.modules.get(module), "__file__", None)
     if file is None or package == "__main__":
         return module not in sys.modules or package == "__main__"
-    folders = Path(file).parents[: module.count(".") + 2][-2:]
-    return not any(any(folder.glob("*.dist-info")) for folder in folders)
+    path = Path(file)
+    folder = path.parents[: module.count(".") + (path.stem == "__init__") + 1][-1]
+    return not any(folder.glob("*.dist-info"))
 
 
 def _is_constant(thing: Any) -> bool:
@@ -173,9 +174,7 @@ class _Sender:
     def __call__(self) -> bytes | str:
         try:
             # The caller is the worker's loop, which holds the environment.
-            (env,) = {
-                id(each): each for each in sys._getframe(1).f_locals.values() if isinstance(each, gym.Env)
-            }.values()
+            env = next(each for each in sys._getframe(1).f_locals.values() if isinstance(each, gym.Env))
             vars(env).pop(_FETCH, None)
             _Pickler(file := io.BytesIO(), lambda _: False).dump(env)
         except Exception as error:
@@ -226,8 +225,10 @@ class _Reader(_Pickler):
         if _is_tensor(thing):
             return str, (thing.detach().cpu().tolist(),)
         reduced = super().reducer_override(thing)
+        if reduced is not NotImplemented or isinstance(thing, types.FunctionType):
+            return reduced
         try:
-            if reduced is NotImplemented and type(thing) not in (types.FunctionType, *self.dispatch_table):
+            if type(thing) not in self.dispatch_table:
                 thing.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
         except Exception:
             return str, ()

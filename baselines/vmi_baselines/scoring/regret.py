@@ -104,7 +104,7 @@ class RecordRegret:
     def solution(self) -> Solution:
         """The optimum that regret is measured against. Where routes vary there is none, and this raises."""
         if self._only is None or self._routes_vary:
-            raise _NoOneSolution(
+            raise InputError(
                 "each episode has a route of its own, so there is no one solution: use summary()"
             )
         return self._only
@@ -182,10 +182,6 @@ class RecordRegret:
                 self._solutions[first + row] = optimum(own)
             groups[self._solutions[first + row]].append(row)
         return [(solution, np.array(own)) for solution, own in groups.items()]  # type: ignore[misc]
-
-
-class _NoOneSolution(InputError, AttributeError):
-    """It is also an `AttributeError`, since libraries list a wrapper's attributes."""
 
 
 class SingleRegret(RecordRegret, gym.Wrapper, gym.utils.RecordConstructorArgs):

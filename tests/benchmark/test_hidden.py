@@ -62,6 +62,29 @@ def test_a_policy_keeps_its_memory_through_an_episode():
     assert found["counts"]["regret"] == found["rule"]["regret"]
 
 
+def test_every_call_has_all_the_episodes_in_their_rows(monkeypatch):
+    monkeypatch.setattr(hidden, "TEST_MEANS", TEST_MEANS[:5])
+    asked, totals = [], np.zeros(5, int)
+
+    def remembers(obs):
+        asked.append(len(obs))
+        totals[:] += 1
+        return RULE(obs) * (totals % 4 == (obs[:, 1] + 1) % 4)
+
+    found = rows({"remembers": lambda *_: remembers, "rule": lambda *_: RULE})
+    assert asked == [5] * 400
+    assert found["remembers"]["regret"] == found["rule"]["regret"]
+
+
+def test_the_seed_decides_what_a_policy_draws_from_the_global_generators():
+    def explores(obs):
+        return RULE(obs) * (np.random.random(len(obs)) > 0.2)  # noqa: NPY002
+
+    found = rows({name: lambda *_: explores for name in ("one", "two")}, seeds=2)
+    assert found["one"]["regret"] == found["two"]["regret"]
+    assert found["one"]["regret_sd"] > 0
+
+
 def test_a_function_for_vectors_gets_them_once_it_says_so():
     layout = RULE.route.layout
 

@@ -108,18 +108,22 @@ class GivesEnvironment(EvaluationProtocol):
         """The environment that the method learns in."""
 
     @contextmanager
-    def playing(self, policy: Any, episodes: int) -> Iterator[Act]:
-        """Yield a function from the episodes' states to their actions. The run's seed decides any draws."""
+    def playing(self, policy: Any, episodes: int, one_batch: bool = False) -> Iterator[Act]:
+        """Yield a function from the episodes' states to their actions. The run's seed decides any draws.
+
+        With `one_batch`, the policy is asked about these episodes together, and is not tried on others first.
+        """
         left_out = self._wrappers_left_out(getattr(policy, "__self__", policy))
         own, shared = np.random.default_rng(self.run.seed or 0).spawn(2)
         try:
-            checked = check_policy(policy, Problem(self.run.route))
-            self.notes = [*left_out, *checked.notes]
+            checked = check_policy(policy, Problem(self.run.route), rows=episodes if one_batch else None)
             with checked.seeded(shared):
                 yield checked.episode(episodes, own)
         except Exception:
             _refuse_if_made_for_vectors(policy, self.run.route.layout, episodes)
             raise
+        # Some caveats show only in play.
+        self.notes = [*left_out, *checked.notes]
 
     def _wrappers_left_out(self, model: Any) -> list[str]:
         """A note on a model's wrappers that cannot be applied. One that is found to need them is refused."""

@@ -78,7 +78,7 @@ class Hidden(GivesEnvironment):
         if isinstance(policy, _ForEachEpisode):
             states, actions = play(policy.actions, self._routes)
         else:
-            with self.playing(policy, len(self._routes)) as act:
+            with self.playing(policy, len(self._routes), one_batch=True) as act:
                 states, actions = play(act, self._routes)
         episodes = [_episode(*each) for each in zip(self._routes, states, actions, strict=True)]
         every = {key: np.array([episode[key] for episode in episodes]) for key in episodes[0]}

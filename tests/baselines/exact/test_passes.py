@@ -29,11 +29,10 @@ class Erratic:
     """Asks for an arbitrary action, feasible or not, that depends on the whole state."""
 
     def __init__(self, route):
-        self.route = route
+        self.route, self.width, self.choices = route, route.layout.width, np.eye(route.layout.actions)
 
     def weights(self, state):
-        seed = zlib.crc32(bytes(list(state[: self.route.layout.width])))
-        return np.eye(self.route.layout.actions)[seed % self.route.layout.actions]
+        return self.choices[zlib.crc32(bytes(state[: self.width])) % len(self.choices)]
 
     def __call__(self, obs):
         return [self.weights(state).argmax() for state in obs.tolist()]
@@ -52,8 +51,9 @@ class Erratic:
 
 
 class Wavering(Erratic):
-    def weights(self, state):
-        return 0.7 * super().weights(state) + 0.3 / self.route.layout.actions
+    def __init__(self, route):
+        super().__init__(route)
+        self.choices = 0.7 * self.choices + 0.3 / route.layout.actions
 
     def probabilities(self, obs):
         return [self.weights(state) for state in obs.tolist()]

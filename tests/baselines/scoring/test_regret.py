@@ -10,6 +10,8 @@ from gymnasium.wrappers import TransformAction
 
 from explicit import Table
 from vmi_baselines import RecordRegret, baseline, score, solve
+from vmi_baselines.scoring.summary import cost_interval
+from vmi_baselines.solver import optimum
 from vmi_gym import Customer, Depot, InputError, Poisson, Route, TooLargeError
 
 ROUTE = Route(3, 2, [Customer(2, Poisson(1.5), 1, 4, terminal=2, initial=1), Customer(3, Poisson(1), 0.5, 6)])
@@ -151,8 +153,12 @@ def test_a_long_route_is_refused_at_once():
 def test_the_interval_by_regret_covers_the_exact_cost_about_95_times_in_100(name, objective):
     env, policy = gym.make("VMIAlloc-v0", route=ROUTE), baseline(name, ROUTE)
     cost = score(policy, env, **objective).cost
-    found = [score(policy, env, exact=False, seed=seed, runs=32, **objective) for seed in range(300)]
-    assert 0.915 <= np.mean([each.interval[0] <= cost <= each.interval[1] for each in found]) <= 0.98
+    # Runs are independent, so one simulation gives 2,000 samples of 32.
+    found = score(policy, env, exact=False, runs=64_000, **objective)
+    best = optimum(found.problem)
+    assert found.interval == pytest.approx(cost_interval(best, found.run_costs - best.cost))
+    intervals = [cost_interval(best, costs - best.cost) for costs in found.run_costs.reshape(-1, 32)]
+    assert 0.915 <= np.mean([low <= cost <= high for low, high in intervals]) <= 0.98
 
 
 def test_the_interval_of_the_optimal_policy_holds_its_exact_cost():

@@ -15,12 +15,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from vmi_baselines.problem import Problem
 from vmi_gym.route import Route
+from vmi_gym.support.compiled import COMPILING
 from vmi_gym.support.errors import TooLargeError
 
 Floats = NDArray[np.float64]
@@ -236,7 +236,7 @@ def pooled_stop_seconds(route: Route, states: Floats) -> Floats:
 
 def pooled_sweep_seconds(route: Route, states: Floats) -> float:
     """A sweep of the search, backward or forward, with its share of L-BFGS's work."""
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if not COMPILING:
         return 5e-6 * float(states @ np.add(route.storages, 1))
     # Over a whole search the kernels take 0.7 of their stops' estimates, and two cores gain 1.45.
     return 0.7 / 1.45 * float(pooled_stop_seconds(route, states).sum()) + 3e-5 * route.stops

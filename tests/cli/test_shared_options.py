@@ -40,6 +40,22 @@ def test_each_command_has_the_shared_options(name):
         assert name in [line.split()[0] for line, _ in WRITERS]
 
 
+@pytest.mark.parametrize(
+    "name", [name for name in COMMANDS if any(p.required for p in COMMANDS[name].params)]
+)
+def test_what_is_required_and_left_out_is_named(cli, name):
+    arguments = [
+        each for each in COMMANDS[name].params if each.required and each.param_type_name == "argument"
+    ]
+    options = [each.opts[0] for each in COMMANDS[name].params if each.required and each not in arguments]
+    if arguments:
+        ran = cli(name)
+        assert (ran.code, "Missing argument" in ran.err) == (2, True)
+    if options:
+        ran = cli(name, *["mixed"] * len(arguments))
+        assert (ran.code, f"Missing option '{options[0]}'" in ran.err) == (2, True)
+
+
 @pytest.mark.parametrize(("line", "file"), WRITERS)
 def test_a_route_in_the_way_stops_the_command_before_it_writes(cli, line, file):
     Route.load("tight").save(file)

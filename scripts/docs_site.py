@@ -1,14 +1,64 @@
-"""What the docs site takes from the code: each command's options, and the docstrings' examples as code."""
+"""What the docs site adds to the pages: typeset mathematics, each command's options, and the docstrings."""
 
 import html
 import inspect
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import griffe
+import latex2mathml.converter
+import markdown
 import typer.main
 
 from vmi_cli.main import app
+
+_PRIVATE = re.compile(r"\b_\w")
+
+
+class Mathematics(markdown.Extension):
+    """Turns GitHub's two forms of LaTeX into MathML, which a browser shows without a script or a network."""
+
+    def extendMarkdown(self, md: markdown.Markdown) -> None:
+        # Just before the fences, at 25, which would set a formula as code.
+        md.preprocessors.register(_Formulas(md), "mathematics", 28)
+
+
+class _Formulas(markdown.preprocessors.Preprocessor):
+    def run(self, lines: list[str]) -> list[str]:
+        return re.sub(r"(?ms)^```math\n(.*?)\n```$|\$`([^`]+)`\$", self._typeset, "\n".join(lines)).split(
+            "\n"
+        )
+
+    def _typeset(self, found: re.Match[str]) -> str:
+        block, inline = found.groups()
+        mathml = latex2mathml.converter.convert(block or inline, display="block" if block else "inline")
+        if "\\" in mathml:
+            raise ValueError(f"{block or inline} has a command that latex2mathml does not know")
+        return self.md.htmlStash.store(mathml)
+
+
+class PublicSignatures(griffe.Extension):
+    """Takes private names out of signatures and types."""
+
+    def on_class(self, *, cls: griffe.Class, **_: Any) -> None:
+        constructor: Any = cls.members.get("__init__")
+        # A constructor that needs private parts is not for users to call.
+        if constructor and any(each.name[0] == "_" and each.required for each in constructor.parameters):
+            cls.del_member("__init__")
+
+    def on_function(self, *, func: griffe.Function, **_: Any) -> None:
+        func.parameters = griffe.Parameters(*(each for each in func.parameters if each.name[0] != "_"))
+        for each in func.parameters:
+            if _PRIVATE.search(str(each.annotation)):
+                each.annotation = "Any"
+            # The constants that serve as defaults are not public either.
+            if _PRIVATE.search(str(each.default)) or re.fullmatch("[A-Z_]+", str(each.default)):
+                each.default = "..."
+
+    def on_attribute(self, *, attr: griffe.Attribute, **_: Any) -> None:
+        if _PRIVATE.search(str(attr.annotation)):
+            attr.annotation = "Any"
 
 
 class ExampleSections(griffe.Extension):

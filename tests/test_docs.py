@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 import typer.main
 
+from release.interface import STABLE, stable_names
 from vmi_cli.main import app
 
 ROOT = Path(__file__).parents[1]
@@ -28,7 +29,8 @@ def test_examples(page, cli, rough_pictures):
     names = {"__name__": "example"}
     for skipped, language, block in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "python":
-            program = compile(block, page.name, "exec")
+            # Long training is cut to one rollout. scripts/benchmarks/tutorial.py runs the tutorial's in full.
+            program = compile(re.sub(r"\.learn\(\d+(_\d+)+", ".learn(1", block), page.name, "exec")
             if not skipped:
                 exec(program, names)
             continue
@@ -56,6 +58,14 @@ def test_the_readme_and_the_site_s_menu_list_every_page():
     pages = [page.relative_to(DOCS).as_posix() for page in MANUAL]
     assert [page for page in pages if f"(docs/{page})" not in readme] == []
     assert sorted(re.findall(r'^[^=\n]*"(\w+/.*\.md)",$', menu, re.MULTILINE)) == pages
+
+
+@pytest.mark.parametrize("module", STABLE)
+def test_the_api_pages_have_every_stable_name(module):
+    package = module.split(".")[0].removeprefix("vmi_")
+    page = (DOCS / "reference" / f"api-{package}.md").read_text(encoding="utf-8")
+    listed = re.findall(rf"(?:::: |`){re.escape(module)}\.(\w+)", page)
+    assert set(stable_names(module)) - set(listed) == set()
 
 
 def test_the_index_lists_every_command():

@@ -134,9 +134,9 @@ def test_drawing_by_quantile_gives_the_drops_that_the_probabilities_do():
 def test_runs_hold_no_masks_for_the_orders_of_a_huge_depot():
     route = replace(Route.load("depot"), depot=Depot(100_000, 0.3, lead_time=2))
     adapter = check_policy(baseline("base-stock", route), Problem(route))
-    Runs(adapter, 2).cycle()
+    next(Runs(adapter, 2).cycles(1))
     tracemalloc.start()
-    Runs(adapter, 200).cycle()
+    next(Runs(adapter, 200).cycles(1))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 200 * 100_000 / 10

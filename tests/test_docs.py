@@ -29,8 +29,8 @@ def test_examples(page, cli, rough_pictures):
     names = {"__name__": "example"}
     for skipped, language, block in BLOCK.findall(page.read_text(encoding="utf-8")):
         if language == "python":
-            # Long training is cut to one rollout. scripts/benchmarks/tutorial.py runs the tutorial's in full.
-            program = compile(re.sub(r"\.learn\(\d+(_\d+)+", ".learn(1", block), page.name, "exec")
+            # Long training is cut short. scripts/benchmarks/tutorial.py runs the tutorial's in full.
+            program = compile(re.sub(r"\.learn\(\d+(_\d+)+", ".learn(20_000", block), page.name, "exec")
             if not skipped:
                 exec(program, names)
             continue

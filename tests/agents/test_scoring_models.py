@@ -268,8 +268,11 @@ def test_a_loaded_model_that_bears_no_trace_of_its_wrappers_is_noted(tmp_path):
     DQN("MlpPolicy", VecNormalize(vectors()), buffer_size=99).learn(8).save(tmp_path / "dqn")
     loaded = DQN.load(tmp_path / "dqn", vectors())
     assert "which wrappers it was trained with" in score(loaded, vectors()).notes[0]
-    del loaded._last_obs, loaded._last_original_obs
-    assert "which wrappers it was trained with" in score(loaded, vectors()).notes[0]
+    for names in ["_last_obs"], ["_last_original_obs"], ["_last_obs", "_last_original_obs"]:
+        renamed = copy.copy(loaded)
+        for name in names:
+            delattr(renamed, name)
+        assert "which wrappers it was trained with" in score(renamed, vectors()).notes[0]
 
     model = PPO("MlpPolicy", VecNormalize(vectors(), norm_obs=False), **SMALL).learn(32)
     model.save(tmp_path / "ppo")

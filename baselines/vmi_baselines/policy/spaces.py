@@ -95,7 +95,7 @@ def was_normalised(policy: Any) -> bool | None:
         return bool(normaliser.norm_obs)
     if getattr(policy, "_last_original_obs", None) is None:
         return False
-    space, last = policy.observation_space, policy._last_obs
+    space, last = policy.observation_space, getattr(policy, "_last_obs", None)
     pairs = [(space, last)]
     if isinstance(space, Dict):
         pairs = [(space[key], last and last[key]) for key in space]

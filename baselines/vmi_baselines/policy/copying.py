@@ -104,7 +104,7 @@ class _Pickler(cloudpickle.Pickler):
             duplicate.__kwdefaults__, duplicate.__dict__ = thing.__kwdefaults__, thing.__dict__
             return super().reducer_override(duplicate)
         if isinstance(thing, Renderer):
-            return type(None), ()
+            return Renderer, (None,)
         if is_parallel(thing):
             return _serial_batch, (isinstance(thing, gym.vector.VectorEnv), _fetch(thing))
         if library_name(thing) in MONITORS or is_a(thing, "VecEnvWrapper", "SyncVectorEnv", "EzPickle"):

@@ -265,6 +265,15 @@ def test_the_users_environment_and_its_statistics_are_left_as_they_were():
     assert env.update_running_mean and all((env.step(1)[0] == twin.step(1)[0]).all() for _ in range(9))
 
 
+def test_a_copy_can_be_closed_as_gymnasium_1_2_does_when_it_drops_a_batch():
+    class Closes(gym.Wrapper):
+        def reset(self, **options):
+            self.env.close()
+            return self.env.reset(**options)
+
+    assert score(up_to_three, Closes(make())).cost == pytest.approx(score(up_to_three, ROUTE).cost)
+
+
 def locked():
     env = FillTo(make())
     env.lock = threading.Lock()

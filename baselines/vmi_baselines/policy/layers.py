@@ -91,13 +91,14 @@ def layers(env: Any) -> Iterator[Any]:
 
 def bases(env: Any) -> list[Any]:
     """Our own environments at the bottom of `env`. Any other is refused."""
-    found = [layer for layer in layers(env) if not below(layer)]
-    for other in (base for base in found if not isinstance(base, EnvBase)):
+    if isinstance(env, EnvBase):
+        return [env]
+    if not (inner := below(env)):
         raise InputError(
-            f"the environment is built on {type(other).__name__}: give one that is built on VMIAlloc-v0, or "
+            f"the environment is built on {type(env).__name__}: give one that is built on VMIAlloc-v0, or "
             "on another of this project's"
         )
-    return found
+    return [base for each in inner for base in bases(each)]
 
 
 def common_setting(env: Any, name: str) -> Any:

@@ -112,9 +112,9 @@ class _ScriptedInRandom(ScriptedDynamics):
     def masks(self) -> NDArray[np.bool_]:
         return widened(super().masks(), self._shown.layout.actions)
 
-    def new_outcome(self, obs: bool = True) -> Outcome:
-        masks = np.empty((self.copies, self._shown.layout.actions), np.int8)
-        return super().new_outcome(obs)._replace(masks=masks)
+    def new_outcome(self, obs: bool = True, masks: bool = True) -> Outcome:
+        wide = np.empty((self.copies * masks, self._shown.layout.actions), np.int8)
+        return super().new_outcome(obs, masks=False)._replace(masks=wide)
 
 
 def shows_route(base: Any) -> bool:

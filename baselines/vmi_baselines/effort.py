@@ -218,7 +218,7 @@ def chain_sweep_seconds(moves: float, slots: float, terms: float) -> float:
 
 def best_drops_seconds(route: Route) -> float:
     """Listing the best drops in every state of one cycle, from a solution's action values."""
-    return route.states * (2.5e-7 + 2.5e-8 * route.layout.actions) + 2e-5 * route.stops
+    return route.states * (1.8e-7 + 1.6e-8 * route.layout.actions) + 2e-5 * route.stops
 
 
 # The pooled bound.

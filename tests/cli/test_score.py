@@ -52,7 +52,7 @@ def test_the_bound_is_named_and_a_weak_one_is_warned_of(cli):
     pooled = cli("score", "long-12", "--policy", "base-stock", "--simulate", *QUICK).out
     assert "(pooled bound)" in pooled and "too low" not in pooled
     price = cli("score", "food-bank", "--policy", "base-stock", *QUICK).out
-    assert "(price bound)" in price and "10 to 25% too low" in price
+    assert "(price bound)" in price and "usually within a few percent" in price
 
 
 def test_an_exact_score_past_the_solver_has_a_gap_to_the_bound(cli):

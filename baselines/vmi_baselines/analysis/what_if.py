@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from vmi_baselines.analysis.binding_limits import Limit, reached_limits
 from vmi_baselines.effort import Announce, Progress, job, reporting
-from vmi_baselines.exact.evaluation import evaluate
+from vmi_baselines.exact.evaluation import evaluate, evaluation_seconds
 from vmi_baselines.policies.registry import BASELINES, making_seconds, resolve
 from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.methods import score
@@ -26,6 +25,7 @@ from vmi_gym.support.exports import plain
 MOST_VALUES = 200
 # A value is taken exactly if that is estimated to take no longer.
 _QUICK_SECONDS = 10.0
+_MOST_ESTIMATES = 8
 # A limit shapes the answer if a wider one saves more than this share of the cost.
 _NOTABLE = 0.01
 _PARTS = "holding", "shortage", "penalty", "depot_holding", "ordering"
@@ -177,9 +177,14 @@ def sweep(
         with located(f"{name} = {checks.shown(value)}"):
             plans.append(_planned(Problem(vary(route, value), information), policy, exact, seed))
     found, reached = Sweep(name, (), (), ()), []
+    # An estimate may take a moment itself, so those of a long sweep are interpolated between a few.
+    sampled = np.unique(np.linspace(0, len(plans) - 1, _MOST_ESTIMATES).round().astype(int))
+    seconds = np.interp(range(len(plans)), sampled, [plans[place].seconds() for place in sampled])
     # Testing the limits takes about as long as the slowest value.
-    seconds = sum(plan.seconds for plan in plans) + max(plan.seconds for plan in plans)
-    with reporting(announce=announce), job(f"Scoring {len(listed)} values", seconds) as meter:
+    with (
+        reporting(announce=announce),
+        job(f"Scoring {len(listed)} values", seconds.sum() + seconds.max()) as meter,
+    ):
         for done, plan in enumerate(plans):
             if progress:
                 progress(done, len(plans))
@@ -189,7 +194,7 @@ def sweep(
             if so_far:
                 so_far(found)
             reached.append({limit.name: limit for limit in reached_limits(made, plan.problem)})
-            meter.spend(plan.seconds)
+            meter.spend(seconds[done])
             del made  # An optimal policy's table may be large.
         return replace(found, notes=tuple(_limit_notes(found, plans, reached)))
 
@@ -203,12 +208,16 @@ class _Plan:
     exact: bool | None
     seed: int
 
-    @cached_property
     def seconds(self) -> float:
         if self.baseline == "optimal":
             # Scoring the optimal policy takes about half as long as the solve.
             return 1.5 * solve_seconds(self.problem, likely=True)
-        return making_seconds(self.baseline, self.problem) + simulation_seconds(None, self.problem)
+        making = making_seconds(self.baseline, self.problem)
+        if self.exact is not False and not making:
+            exactly = evaluation_seconds(resolve(self.baseline, self.problem), self.problem)
+            if exactly < (math.inf if self.exact else _QUICK_SECONDS):
+                return exactly
+        return making + simulation_seconds(None, self.problem)
 
     def scored(self, policy: Any) -> Score:
         problem, exact = self.problem, self.exact

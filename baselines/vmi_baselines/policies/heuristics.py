@@ -11,7 +11,8 @@ from vmi_baselines import effort
 from vmi_baselines.exact.states import observations
 from vmi_baselines.policies.rules import DropRule
 from vmi_baselines.policy import Observations
-from vmi_baselines.solver import solve
+from vmi_baselines.problem import Problem
+from vmi_baselines.solver import solve, solve_seconds
 from vmi_gym.demand import Empirical
 from vmi_gym.layout import LEVELS, LOAD, STOP
 from vmi_gym.route import Customer, Route, RouteLike
@@ -34,25 +35,27 @@ class _Pooling(DropRule):
 
     def __init__(self, route: RouteLike) -> None:
         super().__init__(route)
-        sizes, seconds = self._sizes_and_seconds(self.route)
+        sizes, _ = self._sizes_and_seconds(self.route)
         self._table = np.empty(sum(sizes), np.int16)
         # For each stop: where its part of the table starts, and the strides in it of the load, the earlier
         # stock, the own level and the later stock.
         self._strides = np.zeros((self.route.stops, 5), np.int64)
-        with effort.job(f"Preparing {self.name}", sum(seconds)) as meter:
-            for stop, short, own in self._short_routes():
+        shorts = list(self._short_routes(self.route))
+        with effort.job(
+            f"Preparing {self.name}", sum(_likely_seconds(short) for short, _ in shorts)
+        ) as meter:
+            for stop, (short, own) in enumerate(shorts):
                 self._tabulate(stop, short, own, sum(sizes[:stop]), sizes[stop])
-                meter.spend(seconds[stop])
+                meter.spend(_likely_seconds(short))
 
-    def _short_routes(self) -> Iterator[tuple[int, Route, int]]:
-        """Each stop, its short route, and its own customer's stop on that route."""
-        route = self.route
-        earlier = _running_pools(route.customers[:-2] if self.pools_earlier else [])
+    @classmethod
+    def _short_routes(cls, route: Route) -> Iterator[tuple[Route, int]]:
+        """Each stop's short route, and its own customer's stop on that."""
+        earlier = _running_pools(route.customers[:-2] if cls.pools_earlier else [])
         later = _running_pools(route.customers[:0:-1])[::-1]
         for stop, customer in enumerate(route.customers):
-            before = [earlier[stop - 1]] if self._has_earlier(route, stop) else []
-            customers = [*before, customer, *later[stop : stop + 1]]
-            yield stop, Route(route.truck, route.penalty, customers), len(before)
+            before = [earlier[stop - 1]] if cls._has_earlier(route, stop) else []
+            yield Route(route.truck, route.penalty, [*before, customer, *later[stop : stop + 1]]), len(before)
 
     def _tabulate(self, stop: int, short: Route, own: int, start: int, size: int) -> None:
         policy = solve(short, tolerance=_TOLERANCE).policy
@@ -67,18 +70,19 @@ class _Pooling(DropRule):
         return _read(self._strides, self._table, obs)
 
     @classmethod
-    def seconds(cls, route: Route) -> float:
-        """Return the estimated time of making this heuristic for `route`, on two cores."""
-        return sum(cls._sizes_and_seconds(route)[1])
+    def seconds(cls, route: Route, likely: bool = False) -> float:
+        """Return the estimated time of making this heuristic for `route`: a cautious one, or the `likely`."""
+        _, cautious = cls._sizes_and_seconds(route)
+        return sum(_likely_seconds(short) for short, _ in cls._short_routes(route)) if likely else cautious
 
     @classmethod
     def _has_earlier(cls, route: Route, stop: int) -> bool:
         return cls.pools_earlier and 0 < stop < route.stops - 1
 
     @classmethod
-    def _sizes_and_seconds(cls, route: Route) -> tuple[list[int], list[float]]:
-        """Each short route's states at one stop, and the time of solving it. Refuses what is too large."""
-        sizes, seconds = [], []
+    def _sizes_and_seconds(cls, route: Route) -> tuple[list[int], float]:
+        """Each short route's states at one stop, and the time of solving all. Refuses what is too large."""
+        sizes, seconds = [], 0.0
         storages, means = np.array(route.storages), route.mean_demands
         for stop in range(route.stops):
             groups = slice(stop, stop + 1), slice(stop + 1, None), slice(stop * cls._has_earlier(route, stop))
@@ -89,8 +93,8 @@ class _Pooling(DropRule):
                     f"of {limits.STORAGE:,}: {_FIX}"
                 )
             sizes.append((route.truck + 1) * math.prod(storage + 1 for storage, _ in pools))
-            seconds.append(effort.heuristic_seconds(route.truck, pools))
-        if sum(seconds) > _MOST_SECONDS:
+            seconds += effort.heuristic_seconds(route.truck, pools)
+        if seconds > _MOST_SECONDS:
             raise TooLargeError(
                 f"{cls.name} would have to solve {route.stops:,} pooled routes of up to "
                 f"{large_number(max(sizes))} states a stop, which is past its limit of about a minute's "
@@ -110,6 +114,10 @@ class Heuristic2(_Pooling):
     """Each stop solves the route of all earlier customers pooled, itself, and all later ones pooled."""
 
     name, pools_earlier = "heuristic-2", True
+
+
+def _likely_seconds(short: Route) -> float:
+    return solve_seconds(Problem(short), likely=True)
 
 
 def _running_pools(customers: Sequence[Customer]) -> list[Customer]:

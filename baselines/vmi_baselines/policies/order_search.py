@@ -34,6 +34,9 @@ _TRIAL_SECONDS, _MOST_RUNS, _ROUGH_SHARE = 0.02, 512, 1 / 8
 _FEWEST_CYCLES, _MOST_CYCLES, _WARM_UP_SHARE = 160, 2000, 1 / 4
 # For the estimate: the usual number of batches, and of candidates in the rough search and the fine one.
 _BATCHES, _ROUGH_TRIALS, _FINE_TRIALS = 15, 250, 40
+# That estimate is cautious. A search is likely to make this share of its trials, and a trial to take this
+# share of its price: with drops by a backward pass, and with simple ones.
+_LIKELY_TRIALS, _LIKELY_PASS, _LIKELY_SIMPLE = 0.6, 0.8, 0.4
 # The estimated seconds past which costly drops are left out of the search.
 _LIMIT_SECONDS = 600
 
@@ -59,12 +62,12 @@ def with_orders(problem: Problem, kind: Any, **options: Any) -> Ordering:
     return (RandomOrdering if kind is Random else Ordering)(route, rule, drop_rule)
 
 
-def ordering_seconds(problem: Problem, kind: Any) -> float:
-    """The estimated time of `with_orders`."""
-    seconds = _search_seconds(problem.route, problem.information, kind, None)
-    if seconds > _LIMIT_SECONDS and issubclass(kind, BackwardPass):
-        return _search_seconds(problem.route, problem.information, BaseStock, None)
-    return seconds
+def ordering_seconds(problem: Problem, kind: Any, likely: bool = False) -> float:
+    """The estimated time of `with_orders`: a cautious one, or the `likely` one."""
+    route, information = problem.route, problem.information
+    if issubclass(kind, BackwardPass) and _search_seconds(route, information, kind, None) > _LIMIT_SECONDS:
+        kind = BaseStock
+    return _search_seconds(route, information, kind, None, likely)
 
 
 def _without_depot(route: Route) -> Route:
@@ -86,7 +89,8 @@ def _first_drops(route: Route, kind: Any, price: float | None) -> Policy:
 @lru_cache(maxsize=64)
 def _tuned(route: Route, information: str, kind: Any, price: float | None) -> tuple[OrderRule, float | None]:
     """The best order rule. For `look-ahead` without a price, the price and the rule are searched in turn."""
-    with effort.job("Tuning the order rule", _search_seconds(route, information, kind, price)) as meter:
+    seconds = _search_seconds(route, information, kind, price, likely=True)
+    with effort.job("Tuning the order rule", seconds) as meter:
         drops = _first_drops(route, kind, price)
         rough, fine = (_Trials(route, information, drops, share, meter) for share in (_ROUGH_SHARE, 1))
         rule = rough.search(drops)
@@ -99,24 +103,19 @@ def _tuned(route: Route, information: str, kind: Any, price: float | None) -> tu
     return rule, price
 
 
-def _search_seconds(route: Route, information: str, kind: Any, price: float | None) -> float:
+def _search_seconds(
+    route: Route, information: str, kind: Any, price: float | None, likely: bool = False
+) -> float:
     drops = _first_drops(route, kind, price)
     rough, fine = (_Trials(route, information, drops, share, effort.Meter()) for share in (_ROUGH_SHARE, 1))
     prices = PRICES_TRIED * (kind is LookAhead and price is None)
-    return (
-        (_BATCHES + 2 * prices) * fine.batch_seconds
-        + (_ROUGH_TRIALS + 3 * prices) * rough.rule_seconds
-        + (_FINE_TRIALS + prices) * fine.rule_seconds
-    )
+    seconds = rough.seconds(0, _ROUGH_TRIALS + 3 * prices, likely)
+    seconds += fine.seconds(_BATCHES + 2 * prices, _FINE_TRIALS + prices, likely)
+    return seconds * (_LIKELY_TRIALS if likely else 1)
 
 
 class _Trials:
-    """Simulated costs of order rules, on as many runs as their estimated work allows.
-
-    Attributes:
-        batch_seconds: The estimated time of a batch of rules, however few they are.
-        rule_seconds: What each rule adds to that.
-    """
+    """Simulated costs of order rules, on as many runs as their estimated work allows."""
 
     def __init__(
         self, route: Route, information: str, drop_rule: Policy, share: float, meter: effort.Meter
@@ -138,7 +137,14 @@ class _Trials:
         decisions = self._cycles * route.layout.decisions
         run = decisions * (effort.tuning_step_seconds(route) + seconds_per_state(drop_rule, route))
         self._runs = max(int(share * min(_TRIAL_SECONDS / run, _MOST_RUNS)), 1)
-        self.batch_seconds, self.rule_seconds = decisions * effort.TUNING_DECISION_SECONDS, self._runs * run
+        self._batch_seconds, self._rule_seconds = decisions * effort.TUNING_DECISION_SECONDS, self._runs * run
+        self._likely = _LIKELY_PASS if isinstance(drop_rule, BackwardPass) else _LIKELY_SIMPLE
+        self._slowdown = getattr(drop_rule, "slowdown_if_updated", 1.0) if information == "updated" else 1.0
+
+    def seconds(self, batches: int, rules: int, likely: bool) -> float:
+        """The estimated time of trying so many rules, in so many batches."""
+        in_python, in_runs = batches * self._batch_seconds, rules * self._rule_seconds
+        return self._likely * (in_python + self._slowdown * in_runs) if likely else in_python + in_runs
 
     def search(self, drop_rule: Policy) -> OrderRule:
         """The best rule of a grid, improved by steps that halve."""
@@ -200,5 +206,5 @@ class _Trials:
         totals = np.zeros(dynamics.copies)
         for _, _, outcome in itertools.islice(rollout(dynamics, act), first, last):
             totals -= outcome.rewards
-        self._meter.spend(self.batch_seconds + len(listed) * self.rule_seconds)
+        self._meter.spend(self.seconds(1, len(listed), likely=True))
         return dict(zip(listed, totals.reshape(len(listed), -1).mean(axis=1).tolist(), strict=True))

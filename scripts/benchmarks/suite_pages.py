@@ -3,10 +3,11 @@
     python scripts/benchmarks/suite_pages.py                    rewrites every page's tables
     python scripts/benchmarks/suite_pages.py runs/mine/results.json    first adds that benchmark's runs
 
-A table stands between `<!-- table: NAME -->` and `<!-- end of table -->`, where NAME is a function below.
+A table stands between `<!-- table: NAME -->` and `<!-- end of table -->`, where NAME is a key of TABLES.
 """
 
 import csv
+import functools
 import json
 import re
 import sys
@@ -17,14 +18,21 @@ from typing import Any
 
 from vmi_baselines import BASELINES
 from vmi_benchmark import SUITES, Suite, summary
+from vmi_benchmark.protocols.unseen_routes import stored_sets
 from vmi_benchmark.summary import Record, Row, Rows
-from vmi_cli.benchmarking.tables import gap_digits, gap_text, overall_cells
+from vmi_cli.benchmarking.tables import gap_digits, gap_text, overall_cells, signed_share
 
 FOLDER = Path(__file__).parents[2] / "docs" / "reference"
 TABLE = re.compile(r"(<!-- table: (\w+) -->\n).*?(<!-- end of table -->)", re.DOTALL)
 COLUMNS = ("route", "policy", "seed", "model_based", "told", "cost", "gap", "steps", "cpu_seconds")
-FIGURES = ("seed", "gap", "regret", "steps", "cpu_seconds", "above_baseline", "above_baseline_margin")
-MORE_COLUMNS = {"scarce": ["regret"], "long": ["best_baseline", "above_baseline", "above_baseline_margin"]}
+ABOVE_BASELINE = ("above_baseline", "above_baseline_margin")
+OF_SETS = ("gap_p90", "gap_worst", "seconds_per_route", "above_look_ahead", "above_look_ahead_margin")
+FIGURES = ("seed", "gap", "regret", "steps", "cpu_seconds", *ABOVE_BASELINE, *OF_SETS)
+MORE_COLUMNS = {
+    "scarce": ["regret"],
+    "long": ["best_baseline", *ABOVE_BASELINE],
+    "unseen": ["method", *OF_SETS],
+}
 
 Table = tuple[list[str], Iterable[Sequence[str]]]
 
@@ -51,15 +59,20 @@ def add_runs(results: Path) -> None:
     if found["failed"]:
         sys.exit(f"{results} has runs that failed, and a table without them would flatter: do them again")
     for run in found["runs"]:
-        low, high = run["above_baseline_interval"] or (0, 0)
-        run |= {"cpu_seconds": round(run["cpu_seconds"], 1), "above_baseline_margin": (high - low) / 2}
+        run["cpu_seconds"] = round(run["cpu_seconds"], 1)
+        for figure in "above_baseline", "above_look_ahead":
+            low, high = run.get(f"{figure}_interval") or (0, 0)
+            run[f"{figure}_margin"] = (high - low) / 2
     new = {(run["route"], run["policy"]) for run in found["runs"]}
     lines = [line for line in read_lines(suite.name) if (line["route"], line["policy"]) not in new]
+    lines += found["runs"]
+    # The name of a test set stands in the place of a route's.
+    order = [*suite.routes, *(line["route"] for line in lines)]
     with (FOLDER / f"{suite.name}-runs.csv").open("w", encoding="utf-8", newline="") as file:
         columns = [*COLUMNS, *MORE_COLUMNS.get(suite.name, [])]
         writer = csv.DictWriter(file, columns, extrasaction="ignore", lineterminator="\n")
         writer.writeheader()
-        writer.writerows(sorted(lines + found["runs"], key=lambda line: suite.routes.index(line["route"])))
+        writer.writerows(sorted(lines, key=lambda line: order.index(line["route"])))
 
 
 def records(suite: Suite) -> list[Record]:
@@ -68,12 +81,13 @@ def records(suite: Suite) -> list[Record]:
     seeds = Counter((line["policy"], line["route"]) for line in lines)
 
     def record(line: dict[str, str]) -> Record:
-        is_baseline = line["policy"] in BASELINES
+        # A learner that trains a shipped baseline again has the same name, and a seed.
+        is_baseline = line["policy"] in BASELINES and not line["seed"]
         figures = {key: float(line[key]) if line.get(key) else None for key in FIGURES}
         return (line | figures) | {
-            "planned": max(seeds[line["policy"], route] for route in suite.routes),
+            "planned": max(count for (policy, _), count in seeds.items() if policy == line["policy"]),
             "is_baseline": is_baseline,
-            "knows_demand": is_baseline and not suite.protocol.gives_route,
+            "mark": suite.protocol.baseline_mark(line["policy"]) if is_baseline else None,
         }
 
     return [record(line) for line in lines]
@@ -125,6 +139,31 @@ def episodes(suite: Suite, rows: Rows) -> Table:
     return ["Policy", "Told", "Regret"], ([*names(row), share(row, "gap")] for row in ranked)
 
 
+def of_set(name: str, suite: Suite, rows: Rows) -> Table:
+    """A line for each run on one set of test routes."""
+
+    def cells(row: Row) -> list[str]:
+        seed, above = row.first("seed"), row.first("above_look_ahead")
+        paired = (
+            []
+            if above is None
+            else [f"{signed_share(above)} ± {100 * row.first('above_look_ahead_margin'):.3f}"]
+        )
+        return [
+            *names(row),
+            "" if seed is None else f"{seed:.0f}",
+            *(gap_text(row.first(field)) for field in ("gap", "gap_p90", "gap_worst")),
+            *paired,
+            f"{row.first('seconds_per_route'):.3f}",
+        ]
+
+    ranked = sorted(rows[name], key=lambda row: row.mean("gap"))
+    paired = ["Above `look-ahead`"] * (ranked[0].first("above_look_ahead") is not None)
+    return ["Policy", "Told", "Seed", "Mean", "90th percentile", "Worst", *paired, "Seconds a route"], (
+        cells(Row([run])) for row in ranked for run in row.runs
+    )
+
+
 def overall(suite: Suite, rows: Rows) -> Table:
     return ["Policy", "Told", "Interquartile mean", "95% interval", "Mean", "Worst run"], (
         [*names(each.row), *overall_cells(each)] for each in summary.overall(rows) if not each.row.is_optimum
@@ -148,7 +187,10 @@ def bounds(suite: Suite, rows: Rows) -> Table:
     )
 
 
-TABLES = {each.__name__: each for each in (gaps, regrets, above_baseline, episodes, overall, effort, bounds)}
+TABLES: dict[str, Callable[[Suite, Rows], Table]] = {
+    **{each.__name__: each for each in (gaps, regrets, above_baseline, episodes, overall, effort, bounds)},
+    **{name: functools.partial(of_set, name) for name in stored_sets()},
+}
 
 
 def page(name: str) -> str:

@@ -49,8 +49,8 @@ def run_benchmark(
     Args:
         suite: A name in `SUITES`. Or a route, a list of routes, or a mapping from names to routes.
         methods: Your own methods by name. Each is a function that returns a policy, or its name as
-            `"module:function"` or `"file.py:function"`. It is called with a route and a seed, or in `scarce`
-            and `hidden` with an environment and a seed.
+            `"module:function"` or `"file.py:function"`. It is called with a route and a seed, or in `scarce`,
+            `hidden` and `unseen` with an environment and a seed.
         train: Whether to train the suite's learners, or the names of the learners to train in their place.
         baselines: The names of the baselines, if not the suite's. On your own routes, all that apply run.
         agents: Saved agents, shipped agents and saved solutions.

@@ -64,7 +64,7 @@ def _measure(run: Run, report: Report, caught: list[warnings.WarningMessage]) ->
     seconds = run.method.seconds_taken(policy, run.route, time.perf_counter() - began)
     steps = getattr(policy, "steps", getattr(policy, "num_timesteps", None))
     measured, agent = protocol.measure(policy), policy if is_agent(policy) else None
-    told = most_told([told, _told(policy, protocol.gives_route)])
+    told = most_told([told, _told(policy, protocol.hides_demand)])
     shared: dict[str, Any] = {
         "steps": int(steps) if isinstance(steps, numbers.Integral) else None,
         "seconds": seconds,
@@ -86,9 +86,9 @@ def _cpu_seconds() -> float:
     return time.process_time() + times.children_user + times.children_system
 
 
-def _told(policy: Any, gives_route: bool) -> str:
+def _told(policy: Any, hides_demand: bool) -> str:
     try:
-        return declared(policy, gives_route)
+        return declared(policy, hides_demand)
     except InputError as error:
         warnings.warn(f"the policy's own word on what it was told is left out, since {error}", stacklevel=1)
         return "play"

@@ -15,7 +15,6 @@ from vmi_baselines.solver import optimum
 from vmi_benchmark.code.digests import PROJECT, SIDE_PARTS, digests, require_unchanged
 from vmi_benchmark.code.functions import Function, user_function
 from vmi_benchmark.protocols.base import CORES, EvaluationProtocol
-from vmi_benchmark.references import REFERENCES
 from vmi_benchmark.saved import is_agent, is_solution, load_saved, saved_digest
 from vmi_benchmark.suites import Suite
 from vmi_benchmark.told import baseline_told, declared
@@ -125,20 +124,20 @@ class Learner(Method):
 
 
 class Reference(Method):
-    """One of `REFERENCES`: ours, but held to the same rules as a user's."""
+    """One of a protocol's `references`: ours, but held to the same rules as a user's."""
 
     kind = "reference"
 
     def prepare(self, protocol: EvaluationProtocol, report: Report) -> Prepared:
-        reference = REFERENCES[self.name]
+        reference = protocol.references[self.name]
         function = reference.load()
         if reference.trains:
             function = functools.partial(function, steps=self.steps or reference.steps, progress=report)
         return _called_by(protocol, function)
 
     def expected_seconds(self, route: Route, suite: Suite) -> float:
-        usual = REFERENCES[self.name].steps
-        return suite.protocol.references[self.name] * (self.steps / usual if self.steps and usual else 1)
+        usual = suite.protocol.references[self.name]
+        return usual.seconds * (self.steps / usual.steps if self.steps and usual.steps else 1)
 
 
 class Saved(Method):
@@ -173,7 +172,7 @@ class UserMethod(Method):
 
     def __init__(self, name: str, given: str | Function, suite: Suite, needs_pickling: bool) -> None:
         def arguments(function: Function) -> list[str]:
-            return suite.protocol.argument_names(declared(function, suite.protocol.gives_route) != "play")
+            return suite.protocol.argument_names(declared(function, suite.protocol.hides_demand) != "play")
 
         with located(f"the method {name}"):
             self._function = found = user_function(given, arguments, needs_pickling)
@@ -216,7 +215,7 @@ def named_learner(algo: str, steps: int | None, suite: Suite) -> Method:
 
 
 def _references(suite: Suite, trains: bool) -> list[str]:
-    return [name for name in suite.protocol.references if REFERENCES[name].trains == trains]
+    return [name for name, source in suite.protocol.references.items() if source.trains == trains]
 
 
 def _without_agents() -> dict[str, str]:
@@ -224,7 +223,7 @@ def _without_agents() -> dict[str, str]:
 
 
 def _called_by(protocol: EvaluationProtocol, function: Function) -> Prepared:
-    told = declared(function, protocol.gives_route)
+    told = declared(function, protocol.hides_demand)
     return functools.partial(function, *protocol.arguments(model_based=told != "play")), told
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from vmi_benchmark.methods import Baseline
 from vmi_benchmark.run import Result, Run, Unfinished
 from vmi_benchmark.run_files import RunFolder
@@ -14,6 +16,9 @@ from vmi_gym import Route
 from vmi_gym.support.exports import plain
 
 FORMAT = 1
+
+# The figures that only a set of test routes has.
+_OF_SETS = ("gap_p90", "gap_worst", "seconds_per_route", "above_look_ahead", "above_look_ahead_interval")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,7 +110,8 @@ def run_records(
         about = {
             "planned": planned[run.route_name, run.method],
             "is_baseline": is_baseline,
-            "knows_demand": is_baseline and not run.suite.protocol.gives_route,
+            "knows_demand": is_baseline and run.suite.protocol.hides_demand,
+            "mark": run.suite.protocol.baseline_mark(run.method.name) if is_baseline else None,
             "exact_asked": run.exact,
             "file": folder and folder.path(run),
             "agent": folder.agent_folder(run) if folder and folder.agent_folder(run).is_dir() else None,
@@ -113,7 +119,18 @@ def run_records(
         for result in results.get(run, ()):
             notes = list(dict.fromkeys([*run.suite.notes, *result.notes, *result.warnings]))
             own = {"route": result.test_set or run.route_name, "notes": notes}
-            yield _names(run) | about | vars(result) | own
+            yield _names(run) | about | vars(result) | _over_routes(result) | own
+
+
+def _over_routes(result: Result) -> Record:
+    """What sums up the routes of a test set, besides their mean gap."""
+    if result.route_gaps is None or result.route_seconds is None:
+        return dict.fromkeys(("gap_p90", "gap_worst", "seconds_per_route"))
+    return {
+        "gap_p90": float(np.quantile(result.route_gaps, 0.9)),
+        "gap_worst": max(result.route_gaps),
+        "seconds_per_route": float(np.mean(result.route_seconds)),
+    }
 
 
 def _names(run: Run) -> Record:
@@ -125,7 +142,8 @@ def _run(run: Record, rows: Sequence[Row]) -> Record:
         *("route", "policy", "seed", "gap_is_upper_limit", "model_based", "cost", "gap", "steps", "seconds"),
         *("cpu_seconds", "curve", "file", "agent", "method", "regret"),
     )
-    later = {key: run[key] for key in ("told", "notes")}
+    of_set = (*_OF_SETS, "route_gaps", "route_seconds") if rows[0].over_routes else ()
+    later = {key: run[key] for key in (*of_set, "told", "notes")}
     return {key: run[key] for key in keys} | _above_baseline(Row([run]), rows) | later
 
 
@@ -155,6 +173,7 @@ def _row(row: Row, rows: Sequence[Row]) -> Record:
         "knows_demand": row.knows_demand,
         **_above_baseline(row, rows),
         "fill_rates": row.mean("fill_rates"),
+        **{key: row.mean(key) for key in _OF_SETS if row.over_routes},
         "told": row.told,
         "notes": row.notes,
     }

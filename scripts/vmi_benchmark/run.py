@@ -68,6 +68,10 @@ class Result:
         told: What the method was told, as a key of `TOLD`. Before format 3 that was not stored.
         notes: The caveats of the score. `warnings` has those of the whole run.
         test_set: The set of routes that it is of, if the run's policy is tested on several.
+        route_gaps: The gap on each route of that set. `gap` and `cost` are then means over the routes.
+        route_seconds: The processor time of making the policy for each of them.
+        above_look_ahead: On `longer`, the mean over the routes of the cost ÷ that of `look-ahead` − 1.
+        above_look_ahead_interval: A 95% interval for that mean, from paired runs.
         regret: In `scarce` and `hidden`, the mean regret of a cycle ÷ the optimal cost.
         regret_interval: In `hidden`, a 95% interval for that mean over episodes.
         seconds: The wall-clock time of solving, building or training the policy.
@@ -103,6 +107,10 @@ class Result:
     regret: float | None = None
     regret_interval: list[float] | None = None
     test_set: str | None = None
+    route_gaps: list[float] | None = None
+    route_seconds: list[float] | None = None
+    above_look_ahead: float | None = None
+    above_look_ahead_interval: list[float] | None = None
     told: str | None = None
     notes: list[str] = field(default_factory=list)
 

@@ -26,7 +26,7 @@ class Suite:
         baselines: The policies that need no training, or `None` for all that apply to each route.
         seeds: How many seeds each learner and each method runs with.
         trial: The name of its evaluation protocol, which says what a method is given and how its policy is
-            measured: "route", "scarce" or "hidden".
+            measured: "route", "scarce", "hidden" or "unseen".
         bounds: For each route that cannot be solved, the lower bound that gaps are to, and its method.
         notes: Caveats that hold for every result.
     """
@@ -108,6 +108,15 @@ SUITES = {
             learners={"ppo": _DEPOT, "value": _DEPOT},
             baselines=("optimal", "look-ahead", *_SIMPLE_RULES),
             seeds=3,
+        ),
+        Suite(
+            "unseen",
+            version=1,
+            routes=("unseen",),
+            learners={"plain-ppo": ("unseen",)},
+            baselines=("look-ahead", "base-stock"),
+            seeds=3,
+            trial="unseen",
         ),
     )
 }

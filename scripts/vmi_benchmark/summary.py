@@ -82,7 +82,12 @@ class Row:
 
     @property
     def label(self) -> str:
-        return self.policy + " (knows the demand)" * self.knows_demand
+        return self.policy + (f" ({mark})" if (mark := self.first("mark")) else "")
+
+    @property
+    def over_routes(self) -> bool:
+        """Whether it is of a set of test routes, and not of one route."""
+        return self.first("gap_worst") is not None
 
     @property
     def gaps(self) -> list[float]:
@@ -168,6 +173,8 @@ def best_baseline(rows: Sequence[Row]) -> Row | None:
 
 def comparable(rows: Rows, suite: Suite) -> Rows:
     """The routes whose gaps belong in a mean: true gaps, or gaps to a bound that is fixed with the suite."""
+    if not suite.protocol.averages_routes:
+        return {}
     limits_too = suite.protocol.averages_upper_limits
     return {
         route: own

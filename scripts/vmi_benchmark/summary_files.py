@@ -83,5 +83,5 @@ def _cells(record: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield from ((f"fill_rate_{stop}", rate) for stop, rate in enumerate(value))
         elif key == "notes":
             yield key, " | ".join(value)
-        elif key != "curve":
+        elif key not in ("curve", "route_gaps", "route_seconds"):
             yield key, value

@@ -19,14 +19,14 @@ def most_told(levels: Iterable[str]) -> str:
     return max(levels, key=list(TOLD).index)
 
 
-def declared(maker: object, gives_route: bool) -> str:
-    """What a method or a policy says that it was told, in a suite that gives a method the route or not."""
+def declared(maker: object, hides_demand: bool) -> str:
+    """What a method or a policy says that it was told, in a suite that hides the demand or not."""
     if is_agent(maker):
         # Every learner of ours makes its features and rewards from the costs and the moments of demand.
         return "model" if maker.model_based else "costs"
     levels = [checks.choice("told", getattr(maker, "told", "play"), TOLD)]
     if getattr(maker, "model_based", False) is True:
-        levels.append("model" if gives_route else "costs")
+        levels.append("costs" if hides_demand else "model")
     return most_told(levels)
 
 

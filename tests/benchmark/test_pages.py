@@ -28,7 +28,8 @@ def test_the_published_runs_say_what_a_new_run_would_of_what_it_was_told(suite):
     for line in PAGES["read_lines"](suite):
         assert line["model_based"] == str(line["told"] != "play")
         if line["policy"] in BASELINES:
-            assert line["told"] == baseline_told(line["policy"], routes[line["route"]])
+            route = routes.get(line["route"]) or routes[suite]
+            assert line["told"] == baseline_told(line["policy"], route)
 
 
 def test_the_published_baselines_of_standard_still_cost_the_same():

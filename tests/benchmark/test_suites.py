@@ -7,7 +7,7 @@ import pytest
 from vmi_baselines import baseline, price_bound, score
 from vmi_baselines.bounds import pooled_bound
 from vmi_benchmark import SUITES, Suite, run_benchmark
-from vmi_benchmark.protocols import PROTOCOLS
+from vmi_benchmark.protocols import PROTOCOLS, unseen_routes
 from vmi_benchmark.protocols.open_route import OpenRoute, scored
 from vmi_benchmark.suites import open_suite
 from vmi_gym import Route
@@ -26,6 +26,7 @@ def digest(content):
         ("hidden", "52123d5d2db6"),
         ("long", "4729e3aea2e1"),
         ("depot", "818e0c061e83"),
+        ("unseen", "98840239643d"),
     ],
 )
 def test_version_1_of_each_suite_is_fixed(name, fixed):
@@ -34,6 +35,9 @@ def test_version_1_of_each_suite_is_fixed(name, fixed):
     content = {name: route.to_dict() for name, route in routes.items()}
     if suite.bounds or suite.trial == "hidden":
         content["fixed"] = suite.bounds or TEST_MEANS
+    if suite.trial == "unseen":
+        content = json.loads(unseen_routes.PATH.read_text(encoding="utf-8"))
+        assert content["version"] == suite.version
     assert (suite.version, digest(content)) == (1, fixed)
 
 

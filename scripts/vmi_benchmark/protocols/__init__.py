@@ -7,8 +7,14 @@ from vmi_benchmark.protocols.base import EvaluationProtocol
 from vmi_benchmark.protocols.hidden import Hidden
 from vmi_benchmark.protocols.open_route import FixedBounds, OpenRoute
 from vmi_benchmark.protocols.scarce import Scarce
+from vmi_benchmark.protocols.unseen import Unseen
 
 # By the name that `Suite.trial` has.
-PROTOCOLS: dict[str, type[EvaluationProtocol]] = {"route": OpenRoute, "scarce": Scarce, "hidden": Hidden}
+PROTOCOLS: dict[str, type[EvaluationProtocol]] = {
+    "route": OpenRoute,
+    "scarce": Scarce,
+    "hidden": Hidden,
+    "unseen": Unseen,
+}
 
 __all__ = ["PROTOCOLS", "EvaluationProtocol", "FixedBounds"]

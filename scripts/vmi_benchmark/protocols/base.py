@@ -11,6 +11,7 @@ from vmi_baselines import baseline
 from vmi_baselines.problem import Problem
 from vmi_baselines.simulation.estimate import simulation_seconds
 from vmi_baselines.solver import solve_seconds
+from vmi_benchmark.references import ReferenceSource
 from vmi_gym import Route
 
 if TYPE_CHECKING:
@@ -33,19 +34,24 @@ class EvaluationProtocol(ABC):
     Attributes:
         gives_route: Whether a method is given the route. If not, nothing that was built from the route can
             enter but the baselines, which are there for scale.
-        references: Each reference method that can enter, with its rough seconds here on one core.
+        hides_demand: Whether the demand distributions are kept from a method and its policy.
+        references: Each reference method that can enter, by name.
         refuses: Each option that would make results incomparable, with the reason and the fix.
         seed_decides_data: Whether even a reference that does not train differs from seed to seed.
         takes_other_routes: Whether its rules can be applied to any route, for tuning a method.
         shares_runs: Whether a run's result is the same in any other list of routes.
         playing_seconds: The rough time of playing a policy, before it is scored.
         ranked_by: The figure by which a route's rows are ordered.
+        averages_routes: Whether a mean over its routes, or its test sets, means anything.
         averages_upper_limits: Whether a gap to a bound belongs in a mean over routes.
         gap_label: What the gap is called in a picture, if it is no gap to an optimum or a bound.
     """
 
     gives_route: ClassVar[bool] = True
-    references: ClassVar[Mapping[str, float]] = {"plain-ppo": 150}
+    hides_demand: ClassVar[bool] = False
+    references: ClassVar[Mapping[str, ReferenceSource]] = {
+        "plain-ppo": ReferenceSource("stock_learners:plain_ppo", 150, steps=102_400)
+    }
     refuses: ClassVar[dict[str, str]] = {
         "exact": "fixes how a policy is scored: leave out the choice of exact or simulated"
     }
@@ -54,6 +60,7 @@ class EvaluationProtocol(ABC):
     shares_runs: ClassVar[bool] = False
     playing_seconds: ClassVar[float] = 0.0
     ranked_by: ClassVar[str] = "cost"
+    averages_routes: ClassVar[bool] = True
     averages_upper_limits: ClassVar[bool] = False
     gap_label: ClassVar[str | None] = None
 
@@ -88,6 +95,11 @@ class EvaluationProtocol(ABC):
     def side_by_side(cls, routes: int) -> dict[str, str]:
         """The figures that get one table for so many routes, with captions. Else each route has its own."""
         return {}
+
+    @classmethod
+    def baseline_mark(cls, name: str) -> str | None:
+        """What this baseline does here that no method may. It is shown beside its name."""
+        return "knows the demand" if cls.hides_demand else None
 
     @classmethod
     def argument_names(cls, model_based: bool) -> list[str]:

@@ -92,6 +92,7 @@ class GivesEnvironment(EvaluationProtocol):
 
     notes: Sequence[str] = ()
     gives_route = False
+    hides_demand = True
     refuses = EvaluationProtocol.refuses | {
         "agent": "takes only methods, which it gives an environment: enter a function that makes the policy"
     }

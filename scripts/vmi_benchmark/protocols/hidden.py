@@ -18,6 +18,7 @@ from vmi_baselines.simulation.estimate import mean_interval
 from vmi_baselines.solver import optimum
 from vmi_benchmark.protocols.base import Figures
 from vmi_benchmark.protocols.environment import Act, GivesEnvironment
+from vmi_benchmark.references import ReferenceSource
 from vmi_gym import Route
 from vmi_gym.costs import level_costs
 from vmi_gym.engine.dynamics import Dynamics
@@ -43,11 +44,11 @@ class _ForEachEpisode:
 
 
 class Hidden(GivesEnvironment):
-    references: ClassVar[Mapping[str, float]] = {
-        "recurrent-ppo": 80,
-        "estimate-then-solve": 25,
-        "sales-as-demand": 25,
-        "optimal-for-mean-2": 0,
+    references: ClassVar[Mapping[str, ReferenceSource]] = {
+        "recurrent-ppo": ReferenceSource("stock_learners:recurrent_ppo", 80, steps=384_000),
+        "estimate-then-solve": ReferenceSource("re_solving:estimate_then_solve", 25),
+        "sales-as-demand": ReferenceSource("re_solving:sales_as_demand", 25),
+        "optimal-for-mean-2": ReferenceSource("re_solving:optimal_for_mean_2", 0),
     }
     playing_seconds = 5.0
     ranked_by = "regret"

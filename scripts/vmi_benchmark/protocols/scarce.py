@@ -19,6 +19,7 @@ from vmi_benchmark.protocols.audit import Observation, Step, WrapperAudit
 from vmi_benchmark.protocols.base import Figures
 from vmi_benchmark.protocols.environment import GivesEnvironment, without_demand
 from vmi_benchmark.protocols.open_route import EXACT_GAPS, scored
+from vmi_benchmark.references import ReferenceSource
 from vmi_gym import InputError, Poisson, Route
 from vmi_gym.env import VMIAllocEnv
 from vmi_gym.layout import Layout
@@ -99,7 +100,10 @@ class ScarceEnv(gym.Env[Observation, Any]):
 
 
 class Scarce(GivesEnvironment):
-    references: ClassVar[Mapping[str, float]] = {"plain-ppo": 30, "estimate-then-solve": 2}
+    references: ClassVar[Mapping[str, ReferenceSource]] = {
+        "plain-ppo": ReferenceSource("stock_learners:plain_ppo", 30, steps=STEPS),
+        "estimate-then-solve": ReferenceSource("re_solving:estimate_then_solve", 2),
+    }
     refuses = GivesEnvironment.refuses | {"steps": "gives every method the same: leave it out"}
     seed_decides_data = True
     takes_other_routes = True

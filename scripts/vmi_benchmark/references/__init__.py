@@ -12,10 +12,12 @@ class ReferenceSource:
 
     Attributes:
         source: Its module in this package, and its function. Learners need torch, so none is imported yet.
-        steps: A learner's default steps, outside `scarce`. A method that does not train has none.
+        seconds: Its rough time in that protocol, on one core.
+        steps: A learner's default steps. A method that does not train has none.
     """
 
     source: str
+    seconds: float
     steps: int | None = None
 
     @property
@@ -25,12 +27,3 @@ class ReferenceSource:
     def load(self) -> Callable[..., Any]:
         module, _, function = self.source.partition(":")
         return getattr(importlib.import_module(f"{__name__}.{module}"), function)
-
-
-REFERENCES = {
-    "plain-ppo": ReferenceSource("stock_learners:plain_ppo", steps=102_400),
-    "recurrent-ppo": ReferenceSource("stock_learners:recurrent_ppo", steps=384_000),
-    "estimate-then-solve": ReferenceSource("re_solving:estimate_then_solve"),
-    "sales-as-demand": ReferenceSource("re_solving:sales_as_demand"),
-    "optimal-for-mean-2": ReferenceSource("re_solving:optimal_for_mean_2"),
-}

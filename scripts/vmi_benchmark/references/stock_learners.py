@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from vmi_benchmark.protocols.scarce import ScarceEnv
 from vmi_gym import Route
 from vmi_gym.layout import Layout
+from vmi_gym.sb3 import SB3VecEnv
 
 Report = Callable[[float], Any]
 
@@ -20,8 +21,13 @@ Report = Callable[[float], Any]
 def plain_ppo(task: Route | ScarceEnv, seed: int, *, steps: int, progress: Report) -> MaskablePPO:
     """MaskablePPO with every default, on the bare environment."""
     env = gym.make("VMIAlloc-v0", route=task) if isinstance(task, Route) else task
-    steps = task.steps_left if isinstance(task, ScarceEnv) else steps
     return _trained(MaskablePPO("MlpPolicy", env, seed=seed, device="cpu"), steps, progress)
+
+
+def plain_ppo_across_routes(env: Any, seed: int, *, steps: int, progress: Report) -> MaskablePPO:
+    """MaskablePPO with every default, on eight copies of the environment."""
+    copies = SB3VecEnv(num_envs=8, env_id=env.spec.id)
+    return _trained(MaskablePPO("MlpPolicy", copies, seed=seed, device="cpu"), steps, progress)
 
 
 def recurrent_ppo(env: Any, seed: int, *, steps: int, progress: Report) -> "_OneHot":

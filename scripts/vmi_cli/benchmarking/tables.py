@@ -38,6 +38,9 @@ def _one_route(found: Benchmark, rows: Sequence[Row]) -> Iterator[Any]:
     if best.first("regret_interval") is not None:
         yield from _episodes(rows)
         return
+    if best.over_routes:
+        yield from _test_set(rows)
+        return
     route, fixed_bound = found.routes[best.route], best.route in found.suite.bounds
     yield f"{best.route}: {route}; {large_number(route.states)} states"
     yield from _exact(rows) if best.first("exact_asked") else _simulated(rows, fixed_bound)
@@ -58,6 +61,10 @@ def gap_digits(gap: float | None) -> int:
 
 def gap_text(gap: float | None) -> str:
     return percent(gap, gap_digits(gap))
+
+
+def signed_share(share: float) -> str:
+    return f"{share:+z.3%}"
 
 
 def _share(row: Row, field: str = "gap") -> str:
@@ -167,6 +174,37 @@ def _episodes(rows: Sequence[Row]) -> Iterator[Any]:
             for row in rows
         ),
     )
+
+
+def _test_set(rows: Sequence[Row]) -> Iterator[Any]:
+    def above(row: Row) -> str:
+        return " to ".join(map(signed_share, row.mean("above_look_ahead_interval")))
+
+    best, bounded = rows[0], rows[0].gap_is_upper_limit
+    how = "simulated gaps to the bounds that are fixed with the suite" if bounded else "gaps to the optimum"
+    yield f"{best.route}: {how}, over {len(best.first('route_gaps'))} routes." + _spread_note(rows)
+    yield _table(
+        [
+            "Mean",
+            "90th percentile",
+            "Worst",
+            *["Above look-ahead, 95% interval"] * bounded,
+            "Seconds a route",
+        ],
+        (
+            (
+                row,
+                _share(row),
+                gap_text(row.mean("gap_p90")),
+                gap_text(row.mean("gap_worst")),
+                *([above(row)] if bounded else []),
+                f"{row.mean('seconds_per_route'):,.2f}",
+            )
+            for row in rows
+        ),
+    )
+    if estimated := [row.policy for row in rows if row.method == "regret"]:
+        yield f"Estimated by regret, on some routes or all: {', '.join(estimated)}."
 
 
 def _side_by_side(suite: Suite, rows: Rows, captions: Mapping[str, str]) -> Iterator[Any]:

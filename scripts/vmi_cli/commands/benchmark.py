@@ -19,16 +19,16 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="ROUTE_OR_SUITE",
-            help="A suite (standard, scarce, hidden, long or depot), or route files and built-in routes. "
-            "Without any, the route `default`.",
+            help="A suite (standard, scarce, hidden, long, depot or unseen), or route files and built-in "
+            "routes. Without any, the route `default`.",
         ),
     ] = None,
     policy: Annotated[
         list[str] | None,
         typer.Option(
             metavar="MODULE:FUNCTION",
-            help="Your own method: a function from a route and a seed to a policy. In scarce and hidden it "
-            "is given an environment in place of the route. May be repeated.",
+            help="Your own method: a function from a route and a seed to a policy. In scarce, hidden and "
+            "unseen it is given an environment in place of the route. May be repeated.",
             rich_help_panel=_WHAT,
         ),
     ] = None,

@@ -2,6 +2,7 @@ import base64
 import csv
 import html
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,11 @@ from reference import REFERENCE
 from vmi_baselines.paper.claims import Claim
 
 DOCS = Path(__file__).parents[2] / "docs" / "reference" / "paper.md"
+# How many claims fail at each figure.
+FAILURES = {
+    **{"2": 1, "5": 1, "8": 1, "9": 2, "10": 1, "11": 2, "12": 1, "13": 3, "14": 2, "15": 1},
+    **{"Proposition 3": 1, "Property 4a": 1, "Property 4b": 1},
+}
 
 
 def test_paper_writes_every_figure_and_the_verdicts_that_the_docs_give(cli):
@@ -33,13 +39,15 @@ def test_paper_writes_every_figure_and_the_verdicts_that_the_docs_give(cli):
 
     docs = DOCS.read_text("utf-8")
     assert f"{sum(claim['holds'] for claim in claims)} of {len(claims)} claims hold" in docs
-    for claim in (Claim(**each) for each in claims):
-        margin = "" if claim.holds else f" {claim.margin} |"
-        assert (
-            f"| {claim.figure} | {claim.paper} |{margin}"
-            in docs.split("### The claims that hold")[claim.holds]
-        )
-        assert claim.holds or f"{html.escape(claim.paper)}</td><td>{claim.margin}</td>" in page
+    failed = [Claim(**each) for each in claims if not each["holds"]]
+    assert Counter(claim.figure for claim in failed) == FAILURES
+    assert set(re.findall(r"^\| (\d+) \| (.+) \| (.+) \|$", docs, re.MULTILINE)) == {
+        (claim.figure, claim.paper, claim.margin)
+        for claim in failed
+        if claim.unit == "points" and claim.fails_by > 1
+    }
+    for claim in failed:
+        assert f"{html.escape(claim.paper)}</td><td>{claim.margin}</td>" in page
     assert "our choice" in page
 
 

@@ -52,7 +52,7 @@ class Forecasts(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Recent(Listed):
-    """Demand that follows the later cycles of a history. `vmi_gym.sales.fit` chooses the settings.
+    """Next cycle's demand, by exponential weighting of a history. `vmi_gym.sales.fit` chooses the settings.
 
     Attributes:
         history: The demand in past cycles, oldest first.

@@ -148,7 +148,7 @@ class Route:
         accounting: str = "cycle",
         depot: Depot | None = None,
     ) -> "Route":
-        """Make a route of like customers with Poisson demand.
+        """Make a route of identical customers with Poisson demand.
 
         Args:
             customers: How many there are.

@@ -35,8 +35,8 @@ def recent_demands(histories: Sequence[Sequence[int]]) -> list[Recent]:
     """Return each of `histories` as next cycle's demand, with settings chosen on these histories alone.
 
     Each setting forecasts each of the later cycles from those before it, and pays for the stock that it would
-    have had left or lacked. The file as a whole chooses, because one site's record is too noisy. A site goes
-    its own way only on strong evidence, as when it alone has stopped selling.
+    have had left or lacked. The file as a whole chooses, because one site's record is too noisy. A site gets
+    a setting of its own only on strong evidence, as when it alone has stopped selling.
     """
     costs = [_one_step_costs(history[-_MOST_READ:]) for history in histories]
     pooled = np.concatenate(costs, axis=1)

@@ -76,7 +76,7 @@ class Fit:
 
         Returns:
             As `Sales.to_dict`, with the rows in the route's order. Where a customer's mean demand is not that
-            of its sales, since it is recent or allows for empty shelves, its row has that mean as `expected`.
+            of its sales, since it is recent or censored, its row has that mean as `expected`.
         """
         sales = self.sales.to_dict()
         rows = {folded(row["name"]): row for row in sales["customers"]}

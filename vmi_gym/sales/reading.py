@@ -57,7 +57,8 @@ def read_sales(
             needed only where the file leaves doubt.
         site: The column of sites, or "1" if the file is of one site.
         quantity: The column of quantities, or "1" if each row is one unit.
-        stock: The column of closing stocks, which shows the cycles that ended with an empty shelf.
+        stock: The column of closing stocks, which shows the cycles of censored demand: those that ended with
+            an empty shelf.
         where: For each column, the value or values that a row must have for its quantity to count.
         skip: Columns or sites to leave out.
         unit: How many of the file's units count as one.

@@ -41,7 +41,7 @@ class Certificate:
     """Numbers from which one sweep proves a lower bound. Poor ones give a weak bound, never a false one.
 
     Attributes:
-        level_prices: For each customer, a price for each level from 0 to its storage.
+        level_prices: For each customer, a multiplier for each level from 0 to its storage.
         values: A value for each total of the levels, from 0 to the total storage.
 
     Example:

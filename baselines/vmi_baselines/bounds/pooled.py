@@ -75,6 +75,9 @@ def pooled_bound(
 ) -> PooledBound:
     """Find a tight lower bound on the optimal long-run cost per cycle, and a certificate that proves it.
 
+    The method is state aggregation with penalties: the customers' levels are summed into two totals, and a
+    search finds the best multipliers for what that forgets.
+
     Ctrl-C ends the search early, and the bound that it has reached is returned.
 
     Args:

@@ -33,7 +33,8 @@ class Bound:
 
     Attributes:
         cost: The bound.
-        price: The smallest price on a unit of the truck's space that gives the price bound.
+        price: The Lagrange multiplier: the least price on a unit of the truck's space that gives the price
+            bound.
         method: How it was found: "price", or "pooled" for a `PooledBound`.
     """
 
@@ -55,7 +56,7 @@ class Bound:
 
 
 def price_bound(route: RouteLike) -> Bound:
-    """Find the best lower bound on the long-run cost per cycle that a price on the truck's space gives.
+    """Find a lower bound on the long-run cost per cycle, by Lagrangian relaxation of the truck's capacity.
 
     Args:
         route: A `Route`, a built-in name or a path. It may be of any length, but may not have a depot.

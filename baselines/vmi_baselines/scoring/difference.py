@@ -1,4 +1,4 @@
-"""The difference between two policies' costs, which is sharper than either where both met the same demand."""
+"""The difference between two policies' costs, which common random numbers make sharper than either cost."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -32,7 +32,7 @@ class Difference:
 
 
 def paired_difference(a: Score, b: Score) -> Difference:
-    """Compare two scores run by run, which is sharpest if both were simulated with one seed.
+    """Compare two scores run by run. One seed gives them common random numbers, which is sharpest.
 
     Args:
         a: One score.

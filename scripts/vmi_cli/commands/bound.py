@@ -24,9 +24,9 @@ def command(
 ) -> None:
     """Give a cost per cycle that no policy can beat, for a route of any length.
 
-    It is the pooled bound where that holds and fits, which is usually within a percent or two of the optimum.
-    Otherwise it is the price bound, which is loose unless the route is long. The price bound is shown before
-    the search, and Ctrl-C ends that early with a true bound.
+    It is the pooled bound (state aggregation) where that holds and fits, which is usually within a percent or
+    two of the optimum. Otherwise it is the price bound (Lagrangian relaxation), which is loose unless the
+    route is long. The price bound is shown before the search, and Ctrl-C ends that early with a true bound.
     """
     from vmi_baselines import bounds
     from vmi_baselines.bounds.pooled import SECONDS, pooled_seconds

@@ -1,4 +1,9 @@
-"""Whether a column's values behave like units sold, and whether the rows that are added up are alike."""
+"""Whether a column's values behave like units sold, and whether the rows that are added up are alike.
+
+A column that is not named for a quantity is asked about if its values only rise, count up, never repeat or
+are all huge, as identifiers do; fall from day to day, as a stock does; or have cents, as money does. These
+rules cannot catch everything, such as whole-number prices under a neutral name.
+"""
 
 import datetime
 import shlex

@@ -26,7 +26,7 @@ _TILE_BYTES = 5 * 2**20
 # blocks of up to four times this size, as long as there are `_BLOCKS` to share out.
 _BLOCK_BYTES = 2**19
 _BLOCKS = 16
-# How far ahead of its copying `exchange` asks for memory.
+# How far ahead of its copying `exchange` asks for memory, whose latency would otherwise limit it.
 _ROWS_AHEAD = 24
 
 

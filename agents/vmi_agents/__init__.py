@@ -11,7 +11,8 @@ except ImportError as _error:
 from vmi_agents.agent import Agent
 from vmi_agents.agent_file import load
 from vmi_agents.callback import ExactGapCallback
+from vmi_agents.generalist import train_generalist
 from vmi_agents.learners import ALGORITHMS, LEARNERS
 from vmi_agents.training import train
 
-__all__ = ["ALGORITHMS", "LEARNERS", "Agent", "ExactGapCallback", "load", "train"]
+__all__ = ["ALGORITHMS", "LEARNERS", "Agent", "ExactGapCallback", "load", "train", "train_generalist"]

@@ -78,7 +78,7 @@ def execute(run: Run, curve: Curve, log_dir: PathLike | None, source: str | None
     doing = f"Training {run.learner.name} for {run.steps:,} steps"
     with (
         effort.job(doing, training_seconds(run) + curve.seconds) as meter,
-        _own_generators(),
+        own_generators(),
         one_thread(),
         closing(make_logger(log_dir)) as logger,
     ):
@@ -118,7 +118,7 @@ class _Monitor:
 
 
 @contextmanager
-def _own_generators() -> Iterator[None]:
+def own_generators() -> Iterator[None]:
     """Seeding a learner seeds Python's, NumPy's and torch's global generators. Put them back afterwards."""
     with _GENERATORS, torch.random.fork_rng(devices=[]):
         states = random.getstate(), np.random.get_state()  # noqa: NPY002

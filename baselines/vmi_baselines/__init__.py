@@ -11,6 +11,7 @@ from vmi_baselines.analysis.what_if import Sweep, sweep
 from vmi_baselines.bounds import Bound, Certificate, PooledBound, pooled_bound, price_bound
 from vmi_baselines.exact.fixed_point import ConvergenceWarning
 from vmi_baselines.paper.propositions import Finding, check_propositions
+from vmi_baselines.policies.generalist.network import GeneralistNetwork
 from vmi_baselines.policies.registry import BASELINES, baseline
 from vmi_baselines.policy import Policy, RandomisedPolicy
 from vmi_baselines.scoring.difference import Difference, paired_difference
@@ -32,6 +33,7 @@ __all__ = [
     "Difference",
     "DropTable",
     "Finding",
+    "GeneralistNetwork",
     "Mistake",
     "Policy",
     "PooledBound",

@@ -4,10 +4,13 @@ import importlib.util
 from pathlib import Path
 from typing import Any
 
+from vmi_baselines.policies.generalist.network import GeneralistNetwork, is_network
 from vmi_baselines.policies.registry import BASELINES, resolve
+from vmi_baselines.policy.base import own_notes
 from vmi_baselines.policy.spaces import refuse_foreign_model
 from vmi_baselines.problem import Problem
 from vmi_benchmark.saved import load_saved
+from vmi_cli.terminal import qualify
 from vmi_cli.waiting import waiting
 from vmi_gym import InputError
 from vmi_gym.support import checks
@@ -15,7 +18,17 @@ from vmi_gym.support.files import expanded
 
 
 def named_policy(name: str, problem: Problem) -> Any:
-    """The policy that `--policy` names. "optimal" is optimal for `problem` as it stands."""
+    """The policy that `--policy` names. "optimal" is optimal for `problem` as it stands.
+
+    The policy's own notes are printed with the command's result.
+    """
+    policy = _made(name, problem)
+    for note in own_notes(policy):
+        qualify(note)
+    return policy
+
+
+def _made(name: str, problem: Problem) -> Any:
     if name in BASELINES:
         with waiting(None if problem.route.depot else "base-stock takes no time to prepare"):
             return resolve(name, problem)
@@ -25,6 +38,8 @@ def named_policy(name: str, problem: Problem) -> Any:
             f"policy is {checks.shown(name)}, which is neither a known name nor a folder or file. "
             + checks.suggestion(name, [*BASELINES, *shipped])
         )
+    if is_network(expanded(name)):
+        return GeneralistNetwork.load(name).for_route(problem.route)
     return load_saved(name, problem.route)
 
 

@@ -75,7 +75,7 @@ def constant(drop):
 def test_without_a_route_every_baseline_is_scored_on_default(benchmark, drawn):
     found = benchmark("--no-train", "--json").json
     rows = {row["policy"]: row for row in found["rows"]}
-    assert set(rows) == set(BASELINES)
+    assert set(rows) == set(BASELINES) - {"generalist"}
     assert {row["route"] for row in rows.values()} == {"default"}
     assert [row["cost"] for row in found["rows"]] == sorted(row["cost"] for row in found["rows"])
     assert rows["optimal"]["cost"] == pytest.approx(solve("default").cost, rel=1e-5)

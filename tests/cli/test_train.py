@@ -222,3 +222,24 @@ def test_bad_input_is_refused_before_anything_is_written(cli, options, message):
     assert (ran.code, ran.out) == (2, "")
     assert message in ran.err
     assert [path.name for path in Path().iterdir()] == ["file"]
+
+
+def test_the_generalist_is_saved_and_scores_as_reported(cli):
+    result = cli("train", "mixed", "--algo", "generalist", "--steps", 1, "--out", "a", "--json").json
+    scored = cli("score", "mixed", "--policy", "a/generalist.safetensors", "--json").json
+    assert (result["gap"], result["notes"]) == (scored["gap"], scored["notes"])
+    assert "far from those" in cli("score", "water", "--policy", "a/generalist.safetensors").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["depot"], "which generalist cannot take"),
+        (["mixed", "--set", "width=8"], "--set is given"),
+        (["mixed"], "would be lost"),
+    ],
+)
+def test_the_generalist_is_refused_before_it_trains(cli, arguments, words):
+    if arguments == ["mixed"]:
+        Path("generalist.safetensors").write_text("mine")
+    assert words in cli("train", *arguments, "--algo", "generalist", "--out", ".").err

@@ -22,6 +22,7 @@ _SAMPLE_BYTES, _TRIAL_BYTES = 2**20, 2**24
 # What each kind is called, and what its content matches. The first match decides.
 _KINDS = {
     "solution": ("a saved solution", r'(?s)\A.{8}\{.*?"vmi-gym solution"'),
+    "network": ("a generalist's network", r'(?s)\A.{8}\{.*?"vmi-gym generalist"'),
     "picture": ("a picture", r"(?s)\A(.PNG\r\n|%PDF.*Matplotlib|\s*(<[?!][^>]*>\s*)*<svg)"),
     "page": ("a web page", r"(?i)\A\s*(<!doctype html|<html)"),
     "agent": ("a saved agent", r'\A\s*\{\s*"kind":\s*"vmi-gym agent"'),
@@ -59,7 +60,7 @@ def require_replaceable(
 
     Args:
         path: The file that is about to be written.
-        kind: What it will hold: "route", "solution", "agent", "picture", "csv", "json" or "page".
+        kind: What it will hold: "route", "solution", "agent", "network", "picture", "csv", "json" or "page".
         overwrite: Whether the user has allowed any file to be replaced.
         having: What tells our own file from the user's of the same kind: columns of a CSV file, keys of a
             JSON file, or words of a page. A sales export is a CSV file too, so those three kinds need it.

@@ -88,7 +88,7 @@ class Sweep:
         values: Its values, in the order given.
         policies: The baseline that was scored at each value.
         scores: Its score there.
-        notes: A sentence for each limit that was not varied, and that shapes the answer.
+        notes: The policy's own, and a sentence for each limit that was not varied and shapes the answer.
     """
 
     parameter: str
@@ -176,7 +176,7 @@ def sweep(
     for value in listed:
         with located(f"{name} = {checks.shown(value)}"):
             plans.append(_planned(Problem(vary(route, value), information), policy, exact, seed))
-    found, reached = Sweep(name, (), (), ()), []
+    found, reached, notes = Sweep(name, (), (), ()), [], []
     # An estimate may take a moment itself, so those of a long sweep are interpolated between a few.
     sampled = np.unique(np.linspace(0, len(plans) - 1, _MOST_ESTIMATES).round().astype(int))
     seconds = np.interp(range(len(plans)), sampled, [plans[place].seconds() for place in sampled])
@@ -189,6 +189,7 @@ def sweep(
             if progress:
                 progress(done, len(plans))
             made = resolve(plan.baseline, plan.problem)
+            notes += [f"At {name} = {listed[done]}: {note}" for note in made.notes]
             scores = (*found.scores, plan.scored(made))
             found = Sweep(name, listed[: done + 1], (*found.policies, plan.baseline), scores)
             if so_far:
@@ -196,7 +197,7 @@ def sweep(
             reached.append({limit.name: limit for limit in reached_limits(made, plan.problem)})
             meter.spend(seconds[done])
             del made  # An optimal policy's table may be large.
-        return replace(found, notes=tuple(_limit_notes(found, plans, reached)))
+        return replace(found, notes=(*notes, *_limit_notes(found, plans, reached)))
 
 
 @dataclass(frozen=True)
@@ -223,7 +224,7 @@ class _Plan:
         problem, exact = self.problem, self.exact
         if exact is None and self.baseline != "optimal":
             with suppress(TooLargeError):
-                return Score(**vars(evaluate(policy, problem, seconds=_QUICK_SECONDS)))
+                return Score(**vars(evaluate(policy, problem, seconds=_QUICK_SECONDS)), notes=[*policy.notes])
             exact = False
         return score(
             policy, problem.route, information=problem.information, exact=exact is not False, seed=self.seed

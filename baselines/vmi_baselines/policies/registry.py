@@ -7,6 +7,7 @@ from typing import Any
 
 from vmi_baselines.bounds.pooled import pooled_seconds
 from vmi_baselines.policies.backward_pass import SingleCycle
+from vmi_baselines.policies.generalist.network import NO_DEPOT, Generalist
 from vmi_baselines.policies.heuristics import Heuristic1, Heuristic2
 from vmi_baselines.policies.look_ahead import LookAhead, search_seconds
 from vmi_baselines.policies.order_search import ordering_seconds, with_orders
@@ -21,6 +22,7 @@ from vmi_gym.support.errors import InputError, TooLargeError
 
 # `pooled` is among the usual baselines only where its search is estimated to take no longer than this.
 _USUAL_SECONDS = 10.0
+_FULL_TRUCK = "the smaller problem that it solves has a full truck in every cycle. Use look-ahead"
 
 
 @dataclass(frozen=True)
@@ -29,19 +31,20 @@ class _Baseline:
 
     kind: Any
     seconds: Callable[[Route], float] = lambda _: 0.0
-    # Whether it is joined to an order rule on a route with a depot.
-    takes_depot: bool = True
+    # Why it takes no route with a depot. If it does take one, it is joined to an order rule there.
+    no_depot: str | None = None
 
 
 _RULES = {
     "look-ahead": _Baseline(LookAhead, search_seconds),
-    "heuristic-2": _Baseline(Heuristic2, Heuristic2.seconds, takes_depot=False),
-    "heuristic-1": _Baseline(Heuristic1, Heuristic1.seconds, takes_depot=False),
+    "heuristic-2": _Baseline(Heuristic2, Heuristic2.seconds, _FULL_TRUCK),
+    "heuristic-1": _Baseline(Heuristic1, Heuristic1.seconds, _FULL_TRUCK),
     "single-cycle": _Baseline(SingleCycle),
     "base-stock": _Baseline(BaseStock),
     "fill-up": _Baseline(FillUp),
     "random": _Baseline(Random),
-    "pooled": _Baseline(Pooled, pooled_seconds, takes_depot=False),
+    "pooled": _Baseline(Pooled, pooled_seconds, _FULL_TRUCK),
+    "generalist": _Baseline(Generalist, no_depot=NO_DEPOT),
 }
 BASELINES = ("optimal", *_RULES)
 
@@ -108,13 +111,13 @@ def applicable_baselines(problem: Problem) -> tuple[str, ...]:
     """Return the baselines for this kind of `problem`, whatever its size. With a depot there are fewer."""
     return (
         "optimal",
-        *(name for name, rule in _RULES.items() if rule.takes_depot or not problem.route.depot),
+        *(name for name, rule in _RULES.items() if not (rule.no_depot and problem.route.depot)),
     )
 
 
 def usual_baselines(problem: Problem) -> tuple[str, ...]:
-    """Return the baselines to run on `problem` when none is named: without `pooled` where that is slow."""
-    names = applicable_baselines(problem)
+    """Return the baselines to run on `problem` when none is named: not `generalist`, nor a slow `pooled`."""
+    names = (name for name in applicable_baselines(problem) if name != "generalist")
     return tuple(
         name for name in names if name != "pooled" or making_seconds(name, problem) <= _USUAL_SECONDS
     )
@@ -144,8 +147,6 @@ def making_seconds(name: str, problem: Problem) -> float:
 
 
 def _rule(name: str, problem: Problem) -> _Baseline:
-    if not _RULES[name].takes_depot:
-        problem.route.require_no_depot(
-            name, "the smaller problem that it solves has a full truck in every cycle. Use look-ahead"
-        )
+    if why := _RULES[name].no_depot:
+        problem.route.require_no_depot(name, why)
     return _RULES[name]

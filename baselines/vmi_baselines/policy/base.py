@@ -34,6 +34,9 @@ class Policy(ABC):
     Args:
         route: A `Route`, a built-in name or a path.
 
+    Attributes:
+        notes: A tuple of sentences on its own limits, which its scores then carry among their notes.
+
     Example:
         >>> class UpToThree(Policy):
         ...     def drops(self, obs):
@@ -43,6 +46,7 @@ class Policy(ABC):
         2
     """
 
+    notes: tuple[str, ...] = ()
     # For a solution's policy: the problem that it solves, and the bounds on that optimum.
     _optimum: tuple[Any, float, float] | None = None
 
@@ -116,6 +120,11 @@ class RandomisedPolicy(Policy):
         drops = self.route.layout.action_drops
         probabilities = checked_probabilities(self.probabilities(obs.copy()), len(obs), len(drops))
         return drops[draw_columns(probabilities, self.generator)]
+
+
+def own_notes(policy: Any) -> list[str]:
+    """The `notes` of a `Policy`. An older subclass may keep something else under that name."""
+    return [*policy.notes] if isinstance(policy, Policy) and isinstance(policy.notes, tuple) else []
 
 
 def is_randomised(policy: Any) -> bool:

@@ -16,6 +16,7 @@ from vmi_baselines.policy.base import (
     Policy,
     allows_threads,
     is_randomised,
+    own_notes,
     seconds_per_state,
 )
 from vmi_baselines.policy.batches import differing_rows
@@ -70,7 +71,7 @@ def check_policy(
     if inspect.ismethod(policy) and policy.__name__ == "predict" and not is_randomised(policy.__self__):
         policy = policy.__self__
     env = env or own_environment(policy)
-    notes = [] if env is None else env.notes_for(policy)
+    notes = own_notes(policy) + ([] if env is None else env.notes_for(policy))
     notes += [_NO_TRACE] * (was_loaded(policy) and (env is None or env.is_plain))
     view = _view(policy, problem, env)
     if isinstance(view, DirectView) and isinstance(policy, Policy) and is_ours(type(policy).__module__):

@@ -27,8 +27,9 @@ from vmi_gym.sales.readers.cells import counted, listed
 from vmi_gym.support import checks
 from vmi_gym.support.errors import InputError, TooLargeError, located
 
-# One run of demand cannot tell `pooled` from `look-ahead`, and its search is slow.
-USUAL = tuple(name for name in BASELINES if name != "pooled")
+# One run of demand cannot tell `pooled` from `look-ahead`, and its search is slow. `generalist` is run
+# only where it is named.
+USUAL = tuple(name for name in BASELINES if name not in ("pooled", "generalist"))
 # With `refit`, a baseline that nobody named is left out if making it for every cycle is estimated to take
 # longer.
 _MOST_UNASKED_SECONDS = 30
@@ -54,7 +55,7 @@ def replay(
         sales: The history, matched to the customers by name. Without it, the route's own histories are
             lined up at their ends, which is exact unless cycles were dropped from them.
         policies: Names of baselines, or for each label a function from the fitted route to a policy. By
-            default they are the baselines that fit the route, except `pooled`.
+            default they are the baselines that fit the route, except `pooled` and `generalist`.
         judged: The number of cycles at the end to judge on. By default a third of them.
         refit: Whether to fit the demand and make the policies anew before each judged cycle, on the cycles
             before it. Each is then also compared with a moving-average rule.

@@ -1,4 +1,5 @@
 import math
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,6 +14,7 @@ from vmi_cli.waiting import waiting
 if TYPE_CHECKING:
     from vmi_agents import Agent
     from vmi_agents.learners.learner import Run
+    from vmi_gym import Route
 
 _SCORE_KEYS = ("gap", "cost", "exact", "method", "gap_is_upper_limit", "interval", "bound", "bound_method")
 # The table shows no more of a curve than this. The picture and the JSON have all of it.
@@ -22,7 +24,9 @@ _MOST_ROWS = 20
 def command(
     route: RouteArgument,
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where the agent and its learning curve go.")],
-    algo: Annotated[str, typer.Option(help="ppo, value (model-based), dqn or a2c.")] = "ppo",
+    algo: Annotated[
+        str, typer.Option(help="ppo, value (model-based), dqn, a2c, or generalist for all routes.")
+    ] = "ppo",
     steps: Annotated[
         int | None, typer.Option(help="Steps in the environment. By default, enough for the route.")
     ] = None,
@@ -54,11 +58,23 @@ def command(
     On a route that is too large to solve there is no learning curve, and the gap is to a lower bound on the
     optimum. If TensorBoard is installed, logs go to FOLDER/tensorboard. An agent of another route or learner
     in FOLDER is replaced only with --overwrite.
+
+    With --algo generalist, one network learns on drawn routes, and ROUTE is only where it is then scored.
     """
+    from vmi_gym import InputError
     from vmi_gym.support.files import expanded
     from vmi_gym.support.outputs import require_replaceable
 
     loaded, own, out = open_route(route, cases), _parsed(settings or []), expanded(out)
+    if algo == "generalist":
+        given = {"--set": own, "--curve-points": curve_points, "--information": information != "imperfect"}
+        for option in filter(given.get, given):
+            raise InputError(f"{option} is given, but generalist does not take it: leave it out")
+        path = out / "generalist.safetensors"
+        require_replaceable(path, "network", overwrite)
+        result, lines = _generalist(loaded, path, seed, steps, simulate, cases)
+        report(as_json, result, *lines)
+        return
     require_replaceable(out / "agent.json", "agent", overwrite)
 
     from vmi_agents.agent_folder import require_own_folder, reserved_room
@@ -102,6 +118,30 @@ def command(
         *cost_lines(found, cases),
         f"Saved in {out}",
     )
+
+
+def _generalist(
+    route: "Route", path: Path, seed: int, steps: int | None, simulate: bool, cases: int | None
+) -> tuple[dict[str, Any], list[str]]:
+    """Train the generalist, save it at `path` and score it on `route`. Returns the JSON and the text."""
+    from vmi_agents import train_generalist
+    from vmi_baselines import baseline
+    from vmi_baselines.problem import Problem
+    from vmi_cli.scores import cost_lines, scored
+
+    # A route that it cannot take is refused before the training.
+    baseline("generalist", route)
+    began = time.perf_counter()
+    with waiting("fewer --steps are quicker"):
+        network = train_generalist(seed, steps)
+    seconds = time.perf_counter() - began
+    network.save(path)
+    note(f"The network is saved in {path}. Stopping now loses only its score.")
+    found = scored(network.for_route(route), Problem(route), exact=False if simulate else None)
+    figures = {key: found.to_dict()[key] for key in (*_SCORE_KEYS, "notes")}
+    made = {"algo": "generalist", "seed": seed, "steps": network.steps, "seconds": seconds, "out": path}
+    trained = f"Trained generalist (model-based) on drawn routes: {network.steps:,} steps in {seconds:.1f} s"
+    return figures | made, [trained, *cost_lines(found, cases), *found.notes, f"Saved in {path}"]
 
 
 def _parsed(assignments: list[str]) -> dict[str, Any]:

@@ -82,7 +82,7 @@ def test_a_route_too_large_to_solve():
 
 def test_a_baseline_without_an_order_rule_refuses_a_depot():
     refused = set(BASELINES) - set(applicable_baselines(Problem("depot")))
-    assert refused == {"heuristic-1", "heuristic-2", "pooled"}
+    assert refused == {"heuristic-1", "heuristic-2", "pooled", "generalist"}
     for name in refused:
         assert making_seconds(name, Problem("depot")) == np.inf
         with pytest.raises(InputError, match=f"has a depot, which {name} cannot take.*Use look-ahead"):

@@ -92,7 +92,7 @@ def test_a_route_s_own_histories_end_together():
     result = replay("water")
     assert (result.fitted, result.judged) == (23, 11)
     assert result.route.customers[3].demand.history == Route.load("water").customers[3].demand.history[:13]
-    assert sorted(row.policy for row in result.rows) == sorted({*BASELINES} - {"pooled"})
+    assert sorted(row.policy for row in result.rows) == sorted({*BASELINES} - {"pooled", "generalist"})
     assert [row.cost for row in result.rows] == sorted(row.cost for row in result.rows)
 
 

@@ -1,0 +1,1 @@
+"""The `generalist` policy: one network for routes of any length and any storage."""

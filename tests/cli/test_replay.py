@@ -44,3 +44,9 @@ def test_a_refit_with_the_options_that_the_route_remembers(cli):
     assert f"{row['difference']:+.2f} ± {row['interval'][1] - row['difference']:.2f}" in out
     assert f"{row['predicted']:.2f}" in out
     assert cli(*arguments, "--cases", 2, "--json").json["cases"] == 2
+
+
+def test_the_whole_replay_is_announced_once(cli, monkeypatch):
+    monkeypatch.setattr("vmi_cli.terminal.NOTICEABLE_SECONDS", 0)
+    said = cli("replay", "water", "--policy", "optimal", "--judged", 2, "--refit").err
+    assert said.count("will take about") == 1 and "Replaying 2 cycles will take about" in said

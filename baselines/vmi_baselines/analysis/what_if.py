@@ -16,7 +16,6 @@ from vmi_baselines.problem import Problem
 from vmi_baselines.scoring.methods import score
 from vmi_baselines.scoring.score import Score
 from vmi_baselines.simulation.estimate import mean_interval, simulation_seconds
-from vmi_baselines.solver import solve_seconds
 from vmi_gym.route import Route, RouteLike
 from vmi_gym.support import checks, limits
 from vmi_gym.support.errors import InputError, TooLargeError, located
@@ -210,10 +209,10 @@ class _Plan:
     seed: int
 
     def seconds(self) -> float:
+        making = making_seconds(self.baseline, self.problem, likely=True)
         if self.baseline == "optimal":
             # Scoring the optimal policy takes about half as long as the solve.
-            return 1.5 * solve_seconds(self.problem, likely=True)
-        making = making_seconds(self.baseline, self.problem)
+            return 1.5 * making
         if self.exact is not False and not making:
             exactly = evaluation_seconds(resolve(self.baseline, self.problem), self.problem)
             if exactly < (math.inf if self.exact else _QUICK_SECONDS):

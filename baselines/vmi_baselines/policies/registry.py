@@ -30,20 +30,21 @@ class _Baseline:
     """A baseline's rule for the drops, and the estimated seconds of making it on a route without a depot."""
 
     kind: Any
-    seconds: Callable[[Route], float] = lambda _: 0.0
+    # Takes the route, and whether the likely time is wanted.
+    seconds: Callable[[Route, bool], float] = lambda *_: 0.0
     # Why it takes no route with a depot. If it does take one, it is joined to an order rule there.
     no_depot: str | None = None
 
 
 _RULES = {
-    "look-ahead": _Baseline(LookAhead, search_seconds),
+    "look-ahead": _Baseline(LookAhead, lambda route, _: search_seconds(route)),
     "heuristic-2": _Baseline(Heuristic2, Heuristic2.seconds, _FULL_TRUCK),
     "heuristic-1": _Baseline(Heuristic1, Heuristic1.seconds, _FULL_TRUCK),
     "single-cycle": _Baseline(SingleCycle),
     "base-stock": _Baseline(BaseStock),
     "fill-up": _Baseline(FillUp),
     "random": _Baseline(Random),
-    "pooled": _Baseline(Pooled, pooled_seconds, _FULL_TRUCK),
+    "pooled": _Baseline(Pooled, lambda route, _: pooled_seconds(route), _FULL_TRUCK),
     "generalist": _Baseline(Generalist, no_depot=NO_DEPOT),
 }
 BASELINES = ("optimal", *_RULES)
@@ -123,12 +124,13 @@ def usual_baselines(problem: Problem) -> tuple[str, ...]:
     )
 
 
-def making_seconds(name: str, problem: Problem) -> float:
+def making_seconds(name: str, problem: Problem, *, likely: bool = False) -> float:
     """Estimate, from the route alone, how long `baseline` takes on two cores.
 
     Args:
         name: One of `BASELINES`.
         problem: What it is to be made for.
+        likely: Whether to give the time to announce, and not the cautious one by which a baseline is chosen.
 
     Returns:
         The seconds, or infinity if it would be refused. `baseline` then gives the reason at once.
@@ -138,10 +140,10 @@ def making_seconds(name: str, problem: Problem) -> float:
     try:
         if name == "optimal":
             require_solvable(problem)
-            return solve_seconds(problem)
+            return solve_seconds(problem, likely=likely)
         if problem.route.depot:
-            return ordering_seconds(problem, _RULES[name].kind)
-        return _RULES[name].seconds(plain(problem.route))
+            return ordering_seconds(problem, _RULES[name].kind, likely)
+        return _RULES[name].seconds(plain(problem.route), likely)
     except TooLargeError:
         return math.inf
 

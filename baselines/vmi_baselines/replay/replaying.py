@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from vmi_baselines import effort
 from vmi_baselines.policies.registry import BASELINES, baseline, making_seconds
 from vmi_baselines.problem import Problem
 from vmi_baselines.replay import moving_average
@@ -33,7 +34,6 @@ USUAL = tuple(name for name in BASELINES if name not in ("pooled", "generalist")
 # With `refit`, a baseline that nobody named is left out if making it for every cycle is estimated to take
 # longer.
 _MOST_UNASKED_SECONDS = 30
-_DECISION_SECONDS = 2e-4
 
 
 def replay(
@@ -46,7 +46,7 @@ def replay(
     demand: str | None = None,
     cases: int = 1,
     progress: Callable[[int, int, str], None] | None = None,
-    announce: Callable[[str, float], None] | None = None,
+    announce: effort.Announce | None = None,
 ) -> Replay:
     """Fit on the earlier cycles of a history, and run each policy through the later ones.
 
@@ -93,41 +93,44 @@ def replay(
     first, fits = past.fitted(route, kinds, fitted), judged if refit else 1
 
     problem = Problem(first)
-    seconds = {
-        name: fits * making_seconds(name, problem) for name in named if name in BASELINES and not named[name]
-    }
     if refit and policies is USUAL:
-        named = dict.fromkeys(_without_slow(seconds, notes))
+        named = dict.fromkeys(
+            _without_slow({name: fits * making_seconds(name, problem) for name in named}, notes)
+        )
     if refit:
         named = {moving_average.NAME: None, **named}
-    if announce:
-        fitting = fits * fitting_seconds(past.sales, past.empty is not None or "recent" in kinds)
-        making = sum(each for name, each in seconds.items() if name in named and math.isfinite(each))
-        announce(
-            f"Replaying {counted(judged, 'cycle')}",
-            fitting + making + len(named) * judged * route.stops * _DECISION_SECONDS,
-        )
+    # The estimated seconds for each judged cycle, of the fitting and of each policy.
+    fitting = fits / judged * fitting_seconds(past.sales, past.empty is not None or "recent" in kinds)
+    playing = dict.fromkeys(named, route.stops * effort.REPLAY_DECISION_SECONDS)
+    for name in (name for name in named if name in BASELINES and not named[name]):
+        if math.isfinite(making := making_seconds(name, problem, likely=True)):
+            playing[name] += fits / judged * making
+    seconds, done, total = judged * (fitting + sum(playing.values())), count(1), (len(named) + 1) * judged
 
-    done, total = count(1), (len(named) + 1) * judged
+    with (
+        effort.reporting(announce=announce),
+        effort.job(f"Replaying {counted(judged, 'cycle')}", seconds) as meter,
+    ):
 
-    def tick(doing: str) -> None:
-        if progress:
-            progress(next(done), total, doing)
+        def tick(doing: str, spent: float) -> None:
+            meter.spend(spent)
+            if progress:
+                progress(next(done), total, doing)
 
-    routes = []
-    for cycle in range(judged):
-        routes.append(past.fitted(route, kinds, fitted + cycle) if refit and cycle else first)
-        tick("fitting")
-    rows = []
-    for name, function in named.items():
-        make = _maker(name, function, past, fitted)
-        try:
-            with located(name):
-                rows.append(run_policy(name, make, routes, past.sales[fitted:], notes, partial(tick, name)))
-        except TooLargeError as error:
-            if len(named) == 1 + refit:
-                raise
-            notes.append(f"Left out: {error}.")
+        routes = []
+        for cycle in range(judged):
+            routes.append(past.fitted(route, kinds, fitted + cycle) if refit and cycle else first)
+            tick("fitting", fitting)
+        rows = []
+        for name, function in named.items():
+            make, after_cycle = _maker(name, function, past, fitted), partial(tick, name, playing[name])
+            try:
+                with located(name):
+                    rows.append(run_policy(name, make, routes, past.sales[fitted:], notes, after_cycle))
+            except TooLargeError as error:
+                if len(named) == 1 + refit:
+                    raise
+                notes.append(f"Left out: {error}.")
     if len(rows) <= refit < len(named):
         raise TooLargeError("none of these policies fits this route: add look-ahead, which fits any")
     if refit:

@@ -130,10 +130,8 @@ class Reference(Method):
 
     def prepare(self, protocol: EvaluationProtocol, report: Report) -> Prepared:
         reference = protocol.references[self.name]
-        function = reference.load()
-        if reference.trains:
-            function = functools.partial(function, steps=self.steps or reference.steps, progress=report)
-        return _called_by(protocol, function)
+        training = {"steps": self.steps or reference.steps, "progress": report} if reference.trains else {}
+        return _called_by(protocol, reference.load(), **training)
 
     def expected_seconds(self, route: Route, suite: Suite) -> float:
         usual = suite.protocol.references[self.name]
@@ -222,9 +220,9 @@ def _without_agents() -> dict[str, str]:
     return digests({*PROJECT} - {"vmi_agents"})
 
 
-def _called_by(protocol: EvaluationProtocol, function: Function) -> Prepared:
+def _called_by(protocol: EvaluationProtocol, function: Function, **options: Any) -> Prepared:
     told = declared(function, protocol.hides_demand)
-    return functools.partial(function, *protocol.arguments(model_based=told != "play")), told
+    return functools.partial(function, *protocol.arguments(model_based=told != "play"), **options), told
 
 
 @contextmanager

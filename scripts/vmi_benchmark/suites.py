@@ -113,7 +113,7 @@ SUITES = {
             "unseen",
             version=1,
             routes=("unseen",),
-            learners={"plain-ppo": ("unseen",)},
+            learners={"plain-ppo": ("unseen",), "generalist": ("unseen",)},
             baselines=("look-ahead", "base-stock"),
             seeds=3,
             trial="unseen",

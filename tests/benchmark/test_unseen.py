@@ -163,6 +163,15 @@ def test_plain_ppo_is_asked_for_a_million_steps_and_enters_alike(monkeypatch):
     assert (asked, row["route"], row["exact"], row["told"]) == ([1_000_000], "alike", True, "play")
 
 
+def test_the_generalist_is_trained_with_the_runs_seed_and_told_the_model(monkeypatch):
+    agents = pytest.importorskip("vmi_agents")
+    monkeypatch.setattr(unseen, "stored_sets", lambda: {"alike": FEW["alike"][:1]})
+    route, second = FEW["alike"][0].route, run(train=["generalist"], steps=1, seeds=2).runs[1]
+    network = agents.train_generalist(seed=1, steps=1)
+    assert (second["told"], second["steps"]) == ("model", network.steps)
+    assert second["gap"] == pytest.approx(score(network.for_route(route), route).gap)
+
+
 @pytest.mark.parametrize(
     ("for_route", "reason"),
     [(3, "for_route is 3"), (lambda route: baseline("fill-up", FEW["alike"][0].route), "route 1 of alike: ")],

@@ -39,11 +39,11 @@ _SEARCHING = ("optimal", "pooled", "look-ahead", "heuristic-1", "heuristic-2", "
 class Unseen(EvaluationProtocol):
     gives_route = False
     references: ClassVar[Mapping[str, ReferenceSource]] = {
-        "plain-ppo": ReferenceSource("stock_learners:plain_ppo_across_routes", 450, steps=1_000_000),
+        "plain-ppo": ReferenceSource("stock_learners:plain_ppo_across_routes", 500, steps=1_000_000),
+        "generalist": ReferenceSource("generalist:generalist", 130, steps=4_000_000),
     }
     refuses = GivesEnvironment.refuses
     playing_seconds = 60.0
-    gap_label = "Mean gap over the routes (on longer, to bounds)"
     ranked_by = "gap"
     averages_routes = False
 

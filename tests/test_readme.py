@@ -25,12 +25,18 @@ def test_the_table(policy, steps, cost, gap):
         found = score(policy, "default")
         runs = [{"cost": found.cost, "gap": abs(found.gap), "steps": ""}]
     else:
-        suite = "scarce" if policy == "plain-ppo" else "standard"
+        suite = "scarce" if policy in ("plain-ppo", "estimate-then-solve") else "standard"
         lines = (ROOT / "docs" / "reference" / f"{suite}-runs.csv").read_text(encoding="utf-8").splitlines()
         runs = [run for run in csv.DictReader(lines) if (run["route"], run["policy"]) == ("default", policy)]
     mean_cost, mean_gap = (statistics.mean(float(run[key]) for run in runs) for key in ("cost", "gap"))
     assert (cost, gap) == (f"{mean_cost:.4f}", f"{mean_gap:.2%}")
     assert {run["steps"] for run in runs} == {steps.replace(",", "")}
+
+
+def test_the_example_prints_what_is_shown(capsys):
+    program, shown = re.search(r"```python\n(.*?)```\s+```text\n(.*?)```", README, re.DOTALL).groups()
+    exec(program, {})
+    assert capsys.readouterr().out == shown
 
 
 def test_the_count_of_claims_is_the_paper_page_s():

@@ -118,6 +118,7 @@ def ours(route: Route, repeats: int, options: dict[str, Any], scoring: bool = Fa
 
 
 def unit(states: int) -> float:
+    """The time of one pass over a float for each state. A solve is given in these, to compare machines."""
     table = np.ones(states)
     return seconds(lambda: np.add(table, 1, out=table), 9)[0]
 

@@ -48,7 +48,10 @@ def replay(
     progress: Callable[[int, int, str], None] | None = None,
     announce: effort.Announce | None = None,
 ) -> Replay:
-    """Fit on the earlier cycles of a history, and run each policy through the later ones.
+    """Fit on the earlier cycles of a history, and run each policy through the later ones: a backtest.
+
+    Each policy is checked as for a score. One that samples is run once, from a fixed seed, and one with
+    memory keeps it for as long as its function returns the same object.
 
     Args:
         route: Gives the order, the capacities and the costs. It has no depot.

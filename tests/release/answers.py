@@ -31,6 +31,7 @@ LINES = [
     "policy mixed --levels 1",
     "score mixed --policy fill-up",
     "score mixed --policy fill-up --simulate --runs 4 --length 20",
+    "sheet mixed --out sheet.html --levels 1,?,1",
     "solve mixed",
     "solve mixed --cycles 2",
     "sweep mixed --vary truck=3,4 --policy fill-up --simulate",

@@ -40,6 +40,7 @@ EPISODES = [
     ("VMIAlloc-v0", {"route": "depot-slow"}),
     ("VMIAllocFinite-v0", {"route": "depot", "reward": "realised", "cycles": 4, "observation": "vector"}),
     ("VMIAllocHidden-v0", {"max_cycles": 4}),
+    ("VMIAllocRandom-v0", {"max_cycles": 4}),
 ]
 
 

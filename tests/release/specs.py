@@ -23,6 +23,8 @@ def written():
         "regret inside masks": RLlibObservation(RecordRegret(finite)),
         "discounted regret outside masks": RecordRegret(TianshouObservation(flat), discount=0.9),
         "hidden": TianshouObservation(gym.make("VMIAllocHidden-v0", max_cycles=2)),
+        "drawn routes": gym.make("VMIAllocRandom-v0", routes=[Route.load("tight"), "default"], scale=2),
+        "trace": gym.make("VMIAlloc-v0", demand=np.arange(12).reshape(3, 4), reward="realised", details=True),
         "batch": gym.make_vec("VMIAlloc-v0", 2, route=own_route, reward="realised"),
         "hidden batch": gym.make_vec("VMIAllocHidden-v0", 2),
     }

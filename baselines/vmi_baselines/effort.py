@@ -253,9 +253,11 @@ def pooled_check_seconds(route: Route, states: Floats) -> float:
 TUNING_DECISION_SECONDS, REPLAY_DECISION_SECONDS = 1.5e-5, 2e-4
 
 
-def simulated_decision_seconds(route: Route, runs: int, asking: float, threads: int) -> float:
+def simulated_decision_seconds(problem: Problem, runs: int, asking: float, threads: int) -> float:
     """One decision of all the runs of a score, whose policy takes `asking` seconds for a state."""
-    each = asking + 4e-8 + 2e-10 * route.layout.width
+    # With updated information, every customer's demand is drawn at every stop.
+    draws = problem.route.stops if problem.information == "updated" else 1
+    each = asking + 3e-8 + 7e-9 * draws + 2e-10 * problem.route.layout.width
     return 2e-5 + runs * each / threads
 
 

@@ -104,7 +104,7 @@ class BackwardPass(DropRule):
         self._spacing = max(spacing, loads * route.stops // _PASS_ENTRIES, 1)
         self._table_starts = _table_starts(route, _ENTRIES // loads)
         # With updated information the levels ahead change at every stop, so no pass serves twice.
-        self.slowdown_if_updated = route.stops / 2 if self._table_starts is None else 1.0
+        self.slowdown_if_updated = route.stops / 3 if self._table_starts is None else 1.0
         # Empty until the table is built. The copies for other threads share this list.
         self._table: list[Floats] = []
         self._asked = 0

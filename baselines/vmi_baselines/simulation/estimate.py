@@ -134,7 +134,7 @@ def simulation_seconds(
     groups = group_count(asking, sizes.runs) if allows_threads(policy) else 1
     if problem.information == "updated":
         asking *= getattr(policy, "slowdown_if_updated", 1.0)
-    decision = effort.simulated_decision_seconds(problem.route, sizes.runs, asking, min(groups, 2))
+    decision = effort.simulated_decision_seconds(problem, sizes.runs, asking, min(groups, 2))
     return (sizes.horizon or sizes.warm_up + sizes.length) * layout.decisions * decision
 
 

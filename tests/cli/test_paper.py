@@ -1,8 +1,8 @@
 import base64
 import csv
 import html
+import json
 import re
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -11,11 +11,8 @@ from reference import REFERENCE
 from vmi_baselines.paper.claims import Claim
 
 DOCS = Path(__file__).parents[2] / "docs" / "reference" / "paper.md"
-# How many claims fail at each figure.
-FAILURES = {
-    **{"2": 1, "5": 1, "8": 1, "9": 2, "10": 1, "11": 2, "12": 1, "13": 3, "14": 2, "15": 1},
-    **{"Proposition 3": 1, "Property 4a": 1, "Property 4b": 1},
-}
+# Each claim's figure and words, and by how much it fails if it does.
+VERDICTS = Path(__file__).parents[1] / "samples" / "paper-verdicts.json"
 
 
 def test_paper_writes_every_figure_and_the_verdicts_that_the_docs_give(cli):
@@ -40,7 +37,9 @@ def test_paper_writes_every_figure_and_the_verdicts_that_the_docs_give(cli):
     docs = DOCS.read_text("utf-8")
     assert f"{sum(claim['holds'] for claim in claims)} of {len(claims)} claims hold" in docs
     failed = [Claim(**each) for each in claims if not each["holds"]]
-    assert Counter(claim.figure for claim in failed) == FAILURES
+    verdicts = {(each["figure"], each["paper"], None) for each in claims if each["holds"]}
+    verdicts |= {(claim.figure, claim.paper, claim.margin) for claim in failed}
+    assert verdicts == set(map(tuple, json.loads(VERDICTS.read_text("utf-8"))))
     assert set(re.findall(r"^\| (\d+) \| (.+) \| (.+) \|$", docs, re.MULTILINE)) == {
         (claim.figure, claim.paper, claim.margin)
         for claim in failed

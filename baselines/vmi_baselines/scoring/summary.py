@@ -25,6 +25,8 @@ _ERROR = 2e-8
 _BLOCKS = 48
 # An interval needs so many episodes and, in a batch, blocks. Or else so many cycles.
 _FEWEST_EPISODES, _FEWEST_BLOCKS, _FEWEST_CYCLES = 10, 5, 100
+# With a discount, a coin that the copies share is seen too seldom in fewer steps of full weight than this.
+_FEWEST_WEIGHTY = 200
 # Regret depends on the age of an episode for about so many cycles: in the long run, and in a total.
 _START, _START_OF_A_TOTAL = 10, 200
 
@@ -167,6 +169,16 @@ class Record:
             notes.append(
                 f"The episodes end with {missing:.1%} of the discounted weight left, so the gap is too low."
             )
+        copies = len(self._open)
+        if (
+            problem.discount
+            and copies > 1
+            and len(shares) / copies / (1 - problem.discount) < _FEWEST_WEIGHTY
+        ):
+            notes.append(
+                "Few steps of each copy carry the discounted weight. If one coin decides for the whole "
+                "batch, the interval is too narrow: record more episodes."
+            )
 
         gaps = shares / decisions if problem.average else shares
         weights = decisions if pooled else np.ones(len(gaps)) if routes_vary else optima
@@ -179,9 +191,9 @@ class Record:
             / max(self._visits[:blocks].sum(), 1)
         )
         parts = []
-        if len(gaps) >= _FEWEST_EPISODES and (len(self._open) == 1 or blocks >= _FEWEST_BLOCKS):
+        if len(gaps) >= _FEWEST_EPISODES and (copies == 1 or blocks >= _FEWEST_BLOCKS):
             parts.append(_Error.of((gaps - gap) * weights / weights.sum()))
-            parts += [self._between_copies(blocks, scale)] if len(self._open) > 1 else []
+            parts += [self._between_copies(blocks, scale)] if copies > 1 else []
         elif pooled and self._steps >= _FEWEST_CYCLES * problem.decisions:
             parts.append(_Error.of(self._residuals(blocks) * np.sqrt(scale)))
         return RegretSummary(gap, _interval(gap, *parts) if parts else None, *counts, notes)

@@ -59,7 +59,8 @@ def test_a_total_is_of_whole_episodes_and_their_optimal_totals(objective):
     play(envs, 27)
     found, wanted = envs.summary(), score(lambda obs: np.ones(len(obs)), ROUTE, **objective).gap
     assert abs(found.gap - wanted) < np.ptp(found.interval) < 0.2 * wanted
-    assert (found.cycles, found.notes) == (500 * 12, [])
+    assert found.cycles == 500 * 12
+    assert ["one coin" in note for note in found.notes] == [True] * ("discount" in objective)
 
 
 def test_episodes_that_cut_a_discounted_total_short_are_noted():

@@ -142,7 +142,7 @@ def audit(policy: Any, view: View, runs: int | None = None) -> Findings:
         if found.policy or not found.changes:
             break
     if isinstance(view, WrappedView):
-        _audit_wrappers(found, view, play, checkpoint.moved())
+        _audit_wrappers(found, call, view, play, checkpoint.moved())
 
     if found.changes and contents(policy).digest != held.digest:
         found.copier = None
@@ -269,7 +269,7 @@ def _answers_as_they_move(found: Findings, environments: list[Any], view: View, 
     return answers
 
 
-def _audit_wrappers(found: Findings, view: WrappedView, play: _Play, moved: list[Any]) -> None:
+def _audit_wrappers(found: Findings, call: Caller, view: WrappedView, play: _Play, moved: list[Any]) -> None:
     env, shares = view.env, view.env.has_changed()
     names = ", ".join(dict.fromkeys(type(layer).__name__ for layer in env.wrappers))
     drew = play.checkpoint.moved()
@@ -288,7 +288,11 @@ def _audit_wrappers(found: Findings, view: WrappedView, play: _Play, moved: list
     if not found.wrappers_matter:
         return
     if found.wrappers and view.problem.cycles is None:
-        _refuse_clocks(play, names)
+        if _may_read_a_clock(play, None if found.policy else call):
+            raise ContractError(
+                f"one of the wrappers ({names}) shows the time in an episode, and an endless run would take "
+                "that past all that the policy has seen: give cycles, to score one episode"
+            )
         found.notes += [_ENDLESS.format("the wrappers'")] * play.remembers
     if shares:
         _require_runs_apart(view, play, names)
@@ -313,19 +317,26 @@ def _same_afresh(view: WrappedView, play: _Play) -> bool:
     return not differing_rows((joined(play.queries), joined(play.taken)), afresh)
 
 
-def _refuse_clocks(play: _Play, names: str) -> None:
-    """A clock is an entry of the observation that is the same in every run, and only ever moves one way."""
-    for part in arrays(mapped(lambda *steps: np.array(steps), *(query.obs for query in play.queries))):
-        if part.dtype.kind in "iuf":
-            ticks = np.diff(part.astype(np.float64), axis=0)
-            one_way = (ticks[:, 0] >= 0).all(axis=0) | (ticks[:, 0] <= 0).all(axis=0)
-            if np.any(
-                (part == part[:, :1]).all(axis=(0, 1)) & one_way & ((ticks[:, 0] != 0).sum(axis=0) > 2)
-            ):
-                raise ContractError(
-                    f"one of the wrappers ({names}) shows the time in an episode, and an endless run would "
-                    "take that past all that the policy has seen: give cycles, to score one episode"
-                )
+def _may_read_a_clock(play: _Play, call: Caller | None) -> bool:
+    """Whether the observation has a clock, unless a repeatable `call` answers the same much later."""
+    shown = mapped(lambda *steps: np.array(steps), *(query.obs for query in play.queries))
+    later = mapped(_much_later, shown)
+    if not differing_rows(shown, later):
+        return False
+    return call is None or any(
+        differing_rows(call(query)[0], call(Query(rows_of(later, step), query.masks))[0])
+        for step, query in enumerate(play.queries)
+    )
+
+
+def _much_later(part: Any) -> Any:
+    """`part[step, run, …]` with each clock far ahead. A clock agrees in all runs, and moves one way."""
+    if part.dtype.kind not in "iuf":
+        return part
+    ticks = np.diff(part[:, 0].astype(np.float64), axis=0)
+    one_way = (ticks >= 0).all(axis=0) | (ticks <= 0).all(axis=0)
+    clocks = (part == part[:, :1]).all(axis=(0, 1)) & one_way & ((ticks != 0).sum(axis=0) > 2)
+    return (part + 100 * clocks * ticks.sum(axis=0)).astype(part.dtype)
 
 
 def _require_runs_apart(view: WrappedView, play: _Play, names: str) -> None:

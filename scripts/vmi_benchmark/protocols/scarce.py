@@ -170,9 +170,8 @@ class Scarce(GivesEnvironment):
             raise OutOfSteps
 
     def _look(self) -> tuple[Observation, int]:
-        return (self._audit.state if self._audit else self._state).copy(), (
-            STEPS - len(self._actions)
-        ) * self._open
+        state = self._audit.state if self._audit else self._state
+        return state.copy(), (STEPS - len(self._actions)) * self._open
 
     def _method_step(self, action: int) -> Step:
         # A fork copies everything without asking.

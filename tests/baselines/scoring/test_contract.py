@@ -185,6 +185,8 @@ def test_a_clock_of_ones_own_is_not_run_past_its_episodes():
         score(by_the_clock, Clock(make()))
     total = score(by_the_clock, Clock(make()), cycles=3, runs=64)
     assert abs(total.cost - score(up_to_three, ROUTE, cycles=3).cost) < np.ptp(total.interval)
+    heedless = score(lambda obs: up_to_three(obs[:, :-1].astype(int)), Clock(make()), **QUICK)
+    assert agrees(heedless, score(up_to_three, ROUTE).cost, 0)
     weekly = score(by_the_clock, Clock(make(), 8), **QUICK)
     assert agrees(weekly, *plain_loop(Clock(RecordRegret(make()), 8), lambda obs, _: by_the_clock(obs)))
     assert "never reset" in weekly.notes[0]

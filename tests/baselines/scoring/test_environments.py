@@ -319,7 +319,6 @@ class ResetsItself(gym.Wrapper):
         (lambda: SharesItsMemory(make()), {}, "all its copies share"),
         (lambda: ResetsItself(make()), {}, "resets the environment in mid-run"),
         (lambda: StartsFull(make()), {"cycles": 2}, "sets the levels at reset"),
-        (lambda: wrappers.TimeAwareObservation(make(max_episode_steps=9)), {}, "give cycles"),
         (lambda: make("VMIAllocFinite-v0", cycles=2), {"discount": 0.9}, "give one of the two"),
         (lambda: wrappers.NormalizeObservation(make(observation="vector")), {}, "no statistics yet"),
         (lambda: gym.make("VMIAllocHidden-v0"), {}, "no one optimum"),
@@ -331,6 +330,11 @@ class ResetsItself(gym.Wrapper):
 def test_what_no_score_describes_is_refused(build, options, message):
     with pytest.raises(InputError, match=message):
         score(three, build(), **options)
+
+
+def test_a_policy_that_reads_gymnasiums_clock_needs_cycles():
+    with pytest.raises(InputError, match="give cycles"):
+        score(lambda obs: obs[:, -1] < 5, wrappers.TimeAwareObservation(make(max_episode_steps=9)))
 
 
 def test_a_start_and_a_seed_of_a_wrappers_own_do_not_touch_the_long_run():

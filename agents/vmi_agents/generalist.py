@@ -80,7 +80,7 @@ def train_generalist(
         threadpool_limits(1, "blas"),
     ):
         torch.manual_seed(seed)
-        model = perceptron(SIZES, "relu")
+        model: Any = perceptron(SIZES, "relu")
         # The first policy is then close to that of the closed-form estimates.
         model[-1].weight.data *= 0.1
         model[-1].bias.data *= 0

@@ -4,13 +4,14 @@ python scripts/benchmarks/generalist.py
 """
 
 from pathlib import Path
+from typing import Any
 
 from vmi_baselines import baseline, score
 from vmi_gym import Route
 
 SHORT = ["default", "tight", "lumpy", "unlike", "mixed", "water"]
-LONG = ["long-12", "long-20", "long-70", "food-bank", Path(__file__).parent / "routes" / "twelve-bulky.toml"]
-SIMULATED = {"exact": False, "runs": 32, "length": 200, "warm_up": 100}
+LONG = ["long-12", "long-20", "long-70", "food-bank", f"{Path(__file__).parent}/routes/twelve-bulky.toml"]
+SIMULATED: dict[str, Any] = {"exact": False, "runs": 32, "length": 200, "warm_up": 100}
 
 
 def main() -> None:

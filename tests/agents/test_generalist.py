@@ -10,10 +10,10 @@ from vmi_gym import InputError, random_route
 
 def test_a_short_training_improves_on_the_closed_form_estimates():
     reports = []
-    network = train_generalist(1, 80_000, progress=lambda *counts: reports.append(counts))
-    assert network.steps >= 80_000 and reports[-1] == (network.steps, network.steps)
+    network = train_generalist(1, 100_000, progress=lambda *counts: reports.append(counts))
+    assert network.steps >= 100_000 and reports[-1] == (network.steps, network.steps)
     untrained = replace(network, layers=[0 * layer for layer in network.layers])
-    routes = [random_route(seed, customers=2) for seed in range(12)]
+    routes = [random_route(seed, customers=4) for seed in range(8)]
     before, after = (
         np.mean([score(each.for_route(route), route).gap for route in routes])
         for each in (untrained, network)

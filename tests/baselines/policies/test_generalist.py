@@ -58,6 +58,13 @@ def test_the_currency_changes_no_drop():
     assert (baseline("generalist", other)(obs) == baseline("generalist", route)(obs)).all()
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("holding", [0, 1e12])
+def test_a_route_on_which_a_sale_is_worth_nothing(holding):
+    route = Route.uniform(customers=2, truck=3, storage=3, mean=1, holding=holding, shortage=0, penalty=0)
+    assert score("generalist", route).cost == 0
+
+
 def test_it_runs_without_torch():
     code = (
         "import sys; sys.modules['torch'] = None; from vmi_baselines import baseline; "

@@ -9,7 +9,7 @@ from vmi_gym.route_family import Figures
 def unfamiliar(route: Route) -> tuple[str, ...]:
     """Return a note if any figure of `route` is well outside the family of drawn routes up to scale 6."""
     figures = Figures.of([route])
-    mean, sale = figures.mean, np.maximum(figures.shortage + route.penalty, 1e-300)
+    mean, sale = figures.mean, np.maximum(figures.shortage + route.penalty, 1e-100)
     # Each figure, with the least and the most that count as near.
     ranges = {
         "a mean demand": (mean, 0.25, 20),

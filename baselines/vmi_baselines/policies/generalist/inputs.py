@@ -76,7 +76,8 @@ class Tables(NamedTuple):
         )
         sale = (figures.shortage + figures.penalty[:, None])[..., None]
         share = mean / mean.sum(1, keepdims=True)
-        unit = np.maximum((share * sale).sum(1, keepdims=True), 1e-300)
+        # The floor is for a route on which a sale is worth nothing.
+        unit = np.maximum((share * sale).sum(1, keepdims=True), 1e-12 * figures.holding.max() + 1e-100)
         sale, holding = sale / unit, figures.holding[..., None] / unit
         levels, truck = np.arange(survival.shape[2]), figures.truck[:, None, None]
         moments = _sales_moments(survival)

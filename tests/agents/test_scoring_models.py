@@ -76,7 +76,8 @@ def test_a_recurrent_model_keeps_its_state():
     assert score(model, ROUTE, **QUICK).cost == found.cost
     assert abs(score(model, ROUTE, exact=False, **QUICK).holding - found.holding) < 1e-9
     forgetful = score(lambda obs: model.predict(obs, deterministic=True)[0], vectors())
-    assert abs(forgetful.cost - found.cost) > 2 * np.ptp(found.interval)
+    sharper = score(model, ROUTE, **QUICK | {"runs": 1024})
+    assert abs(forgetful.cost - sharper.cost) > 2 * np.ptp(sharper.interval)
     with pytest.raises(InputError, match="returns a state"):
         score(model, ROUTE, exact=True)
 

@@ -60,9 +60,10 @@ def test_the_suggested_load_is_the_cheapest_by_brute_force(name, price):
         assert for_loading(LookAhead(route, price)).best_load(left) == np.argmax(costs <= min(costs) + 1e-9)
 
 
-def test_the_usual_level_is_the_mean_that_look_ahead_leaves():
+def test_the_usual_level_is_the_mean_that_look_ahead_leaves(monkeypatch):
     route = Route.load("unlike")
     policy, layout = baseline("look-ahead", route), route.layout
+    monkeypatch.setattr("vmi_baselines.policies.look_ahead._CYCLES", 500)
     by_state = occupancy(policy, route)
     stops, loads, *levels = np.nonzero(by_state)
     obs, chances = layout.observation(loads, stops, np.transpose(levels)), by_state[by_state != 0]

@@ -16,7 +16,7 @@ def test_it_is_close_to_the_optimum():
 
 
 def test_it_is_close_to_the_bound_on_a_long_route():
-    assert score("pooled", "long-12", exact=False, length=500).cost < 1.005 * 33.7865
+    assert score("pooled", "long-12", exact=False, length=2000).cost < 1.005 * 33.7865
 
 
 def test_a_truck_larger_than_all_storage():

@@ -194,7 +194,7 @@ def test_following_a_falling_demand_pays():
 
 @pytest.mark.parametrize(("cycles", "correlation"), [(11, 0), (17, 0.3), (40, 0.5)])
 def test_an_interval_covers_the_mean_of_correlated_cycles(cycles, correlation):
-    series = np.random.default_rng(0).normal(size=(cycles + 20, 1000))
+    series = np.random.default_rng(0).normal(size=(cycles + 20, 10_000))
     for cycle in range(1, len(series)):
         series[cycle] += correlation * series[cycle - 1]
     intervals = np.array([mean_interval(each) for each in series[20:].T])

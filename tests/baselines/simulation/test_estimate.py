@@ -54,7 +54,7 @@ def wild(obs):
 )
 def test_every_figure_matches_the_exact_score(policy, route, options):
     short = "cycles" in options or options.get("discount") == 0.9
-    sizes = {"runs": 4000} if short else {"runs": 256, "length": 300}
+    sizes = {"runs": 16_000} if short else {"runs": 1024, "length": 300}
     found, exact = simulate(policy, route, **options, **sizes), score(policy, route, **options)
     assert width(found.interval) < 0.02 * exact.cost
     assert abs(found.cost - exact.cost) < width(found.interval)
@@ -140,7 +140,7 @@ def test_a_warm_up_that_is_too_short_is_warned_of():
 def test_score_simulates_only_where_it_must_or_is_told_to():
     assert score("base-stock", ROUTE).exact
     assert not score("base-stock", ROUTE, exact=False, **QUICK).exact
-    found = score("single-cycle", "food-bank", runs=4, length=20)
+    found = score("single-cycle", "food-bank", runs=32, length=20)
     assert not found.exact and found.interval[0] > found.bound
     with pytest.raises(TooLargeError):
         score("single-cycle", "food-bank", exact=True)

@@ -81,7 +81,7 @@ def test_regrets_are_weighted_as_costs_are(objective, monkeypatch):
     problem, best = Problem(ROUTE, **objective), solve(ROUTE, **objective)
 
     sizes = {} if problem.cycles else {"length": 200}
-    found = simulate(wild, problem, runs=400, regret=best.regret, **sizes)
+    found = simulate(wild, problem, runs=2000, regret=best.regret, **sizes)
     assert best.cost + found.run_regrets.mean() == pytest.approx(found.parts.cost, rel=0.01)
 
 

@@ -35,10 +35,10 @@ WARM_UP, DISCOUNT = 60, 0.9
 def costs(policy, route, steps, copies, name="VMIAlloc-v0", **options):
     """The cost of each step in each copy."""
     env = gym.make_vec(name, copies, route=route, max_cycles=None, **options)
-    act, (obs, _) = policy, env.reset(seed=0)
+    obs, _ = env.reset(seed=0)
     paid = np.empty((steps, copies))
     for step in range(steps):
-        obs, rewards, *_ = env.step(act(obs))
+        obs, rewards, *_ = env.step(policy(obs))
         paid[step] = -rewards
     return paid
 
@@ -120,12 +120,19 @@ def test_a_plain_maskable_ppo_trains_and_is_scored():
     exact = score(model.learn(256), "default")
     assert (exact.exact, exact.clipped) == (True, 0)
     assert exact.gap > 0
-    assert_mean(costs(model, Route.load("default"), 320, 100)[160:].mean(axis=0) * 4, exact.cost)
+    route = Route.load("default")
+    paid = costs(
+        lambda obs: model.predict(obs, None, None, True, route.layout.masks(obs))[0], route, 320, 100
+    )
+    assert_mean(paid[160:].mean(axis=0) * 4, exact.cost)
 
 
 def test_a_plain_dqn_trains_and_is_scored():
     baselines = pytest.importorskip("stable_baselines3")
     model = baselines.DQN("MlpPolicy", gym.make("VMIAlloc-v0", route="mixed"), buffer_size=500, seed=0)
-    exact = score(model.learn(200), "mixed")
+    # With some seeds it would never drop anything, and so never be clipped.
+    model.learn(200).q_net.q_net[-1].bias.data[0] = -1000
+    exact = score(model, "mixed")
     assert exact.clipped > 0
-    assert_mean(costs(model, Route.load("mixed"), 240, 100)[120:].mean(axis=0) * 3, exact.cost)
+    paid = costs(lambda obs: model.predict(obs, deterministic=True)[0], Route.load("mixed"), 240, 100)
+    assert_mean(paid[120:].mean(axis=0) * 3, exact.cost)

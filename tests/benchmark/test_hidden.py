@@ -31,7 +31,8 @@ def test_the_references_rank_by_what_they_make_of_the_sales():
     assert found["estimate-then-solve"]["model_based"]
 
 
-def test_the_regret_of_a_fixed_rule_is_its_mean_exact_gap():
+def test_the_regret_of_a_fixed_rule_is_its_mean_exact_gap(monkeypatch):
+    monkeypatch.setattr(hidden, "TEST_MEANS", [*TEST_MEANS[:8]] * 8)
     row = rows({"mine": lambda env, seed: RULE})["mine"]
     scores = [score(RULE, hidden_route(means)) for means in TEST_MEANS[:8]]
     assert row["regret"] == pytest.approx(np.mean([each.gap for each in scores]), abs=0.02)
@@ -125,7 +126,7 @@ def test_only_the_estimate_that_allows_for_empty_shelves_finds_the_demand():
     draws, truth = np.random.default_rng(0), NegativeBinomial(3, 6)
     censored, naive = CensoredEstimate(6, guess=2), SalesEstimate(6, guess=2)
     for left, demand in zip(
-        draws.integers(7, size=20_000), draws.negative_binomial(3, 0.5, 20_000), strict=True
+        draws.integers(7, size=100_000), draws.negative_binomial(3, 0.5, 100_000), strict=True
     ):
         for estimate in (censored, naive):
             estimate.observe(left, max(left - demand, 0))

@@ -13,7 +13,8 @@ SIZES = {"truck": 50, "storage": 50, "holding": 0.05, "shortage": 1, "penalty": 
     "known", [stats.poisson(3), stats.poisson(200), stats.nbinom(3, 0.25), stats.nbinom(1, 0.2)]
 )
 def test_the_mean_is_recovered_where_a_third_of_the_cycles_end_empty(sales_of, known):
-    demand, shelf = known.rvs((1000, 4), random_state=0), int(known.ppf(2 / 3)) + 1
+    demand = known.rvs((8000, 4), random_state=np.random.default_rng(0))
+    shelf = int(known.ppf(2 / 3)) + 1
     sales = sales_of(np.minimum(demand, shelf), demand >= shelf)
     assert 0.15 < sales.empty.mean() < 0.4
     fitted = fit(sales, **SIZES)

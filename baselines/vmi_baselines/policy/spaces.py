@@ -96,7 +96,7 @@ def was_normalised(policy: Any) -> bool | None:
     if getattr(policy, "_last_original_obs", None) is None:
         return False
     space, last = policy.observation_space, getattr(policy, "_last_obs", None)
-    pairs = [(space, last)]
+    pairs: list[tuple[Any, Any]] = [(space, last)]
     if isinstance(space, Dict):
         pairs = [(space[key], last and last[key]) for key in space]
     boxes = [(box, part) for box, part in pairs if isinstance(box, Box)]

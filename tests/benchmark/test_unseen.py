@@ -172,6 +172,12 @@ def test_the_generalist_is_trained_with_the_runs_seed_and_told_the_model(monkeyp
     assert second["gap"] == pytest.approx(score(network.for_route(route), route).gap)
 
 
+def test_the_shipped_generalist_enters_as_a_baseline_without_a_mark(monkeypatch):
+    monkeypatch.setattr(unseen, "stored_sets", lambda: {"alike": FEW["alike"]})
+    (row,) = run(baselines=["generalist"]).by_route["alike"]
+    assert (row.label, row.mean("gap")) == ("generalist", pytest.approx(np.mean(gaps("generalist", "alike"))))
+
+
 @pytest.mark.parametrize(
     ("for_route", "reason"),
     [(3, "for_route is 3"), (lambda route: baseline("fill-up", FEW["alike"][0].route), "route 1 of alike: ")],

@@ -27,7 +27,7 @@ def test_without_demand_a_step_is_that_of_the_written_out_table(route):
     np.testing.assert_allclose(moved.costs.depot_holding, table.depot_costs[:, 0])
     np.testing.assert_allclose(moved.costs.ordering, table.depot_costs[:, 1])
     # Demand changes only the levels, so every state that can follow has the same other columns.
-    following = np.array(table.states)[table.moves.argmax(axis=1)]
+    following = np.array(table.states)[np.ravel(table.moves.argmax(axis=1))]
     layout.levels(following)[...] = moved.state.levels
     assert (dynamics.observe(moved.state) == following).all()
     allowed = dynamics.masks(params, dynamics.state_of(layout, np.array(table.states)), layout.actions)

@@ -182,12 +182,13 @@ class Table:
 
     def long_run(self, moves):
         """Each state's visits per cycle from the start. A lazy chain has the same ones, and no period."""
-        met = sparse.csgraph.breadth_first_order(sparse.csr_array(moves), self.start)[0]
+        steps = sparse.csgraph.dijkstra(sparse.csr_array(moves), indices=self.start, min_only=True)
+        met = np.flatnonzero(np.isfinite(steps))
         lazy = (np.eye(len(met)) + moves[np.ix_(met, met)]) / 2
         for _ in range(40):
             lazy = lazy @ lazy
             lazy /= lazy.sum(axis=1, keepdims=True)
             lazy[lazy < 1e-100] = 0  # Products that underflow are slow.
-        visits = np.zeros(len(moves))
-        visits[met] = lazy[0] * self.decisions
+        visits = np.zeros((*np.shape(self.start), len(moves)))
+        visits[..., met] = lazy[np.searchsorted(met, self.start)] * self.decisions
         return visits

@@ -75,7 +75,7 @@ def test_cases(cli):
 
 
 def test_a_long_stage_is_announced_with_what_is_quicker(cli, monkeypatch):
-    monkeypatch.setattr("vmi_baselines.solver.iteration.solve_seconds", lambda *_: 120)
+    monkeypatch.setattr("vmi_baselines.solver.iteration.solve_seconds", lambda *_, **__: 120)
     Route.uniform(2, 3, 3, 1.5, 1, 4, 1.05).save("mine.toml")
     ran = cli("score", "mine.toml", "--policy", "fill-up")
     assert "states will take about 2 minutes; --simulate is quicker" in ran.err

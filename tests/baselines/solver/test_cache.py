@@ -19,15 +19,15 @@ def problem(truck, customers=4):
     return Problem(Route.uniform(customers, truck, 6, 2, 1, 4, 4))
 
 
-def test_a_second_call_does_not_solve_and_no_table_is_kept_for_it():
-    best, sweeps = optimum(problem(3)), []
+def test_a_second_call_does_not_solve_and_no_table_is_kept_for_it(monkeypatch):
+    best = optimum(problem(3))
+    monkeypatch.setattr(cache, "solve", lambda *_, **__: pytest.fail("It solved again."))
     assert optimum(problem(3)) is best
     cost, policy = best.cost, weakref.ref(best.policy)
     del best
     gc.collect()
     assert policy() is None
-    assert optimum(problem(3), lambda *report: sweeps.append(report)).cost == cost
-    assert not sweeps
+    assert optimum(problem(3)).cost == cost
 
 
 def test_the_oldest_values_go_when_the_bytes_run_out(monkeypatch):

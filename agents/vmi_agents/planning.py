@@ -10,6 +10,7 @@ from vmi_agents.learners import LEARNERS
 from vmi_agents.learners.learner import Run, rollout_size
 from vmi_agents.network import policy_sizes
 from vmi_agents.settings import MOST_SEED, MOST_STEPS, require_trainable, settings_for
+from vmi_baselines.effort import LIKELY_SHARE
 from vmi_gym.information import check_information
 from vmi_gym.route import Route
 from vmi_gym.support import checks
@@ -50,9 +51,12 @@ def weight_count(run: Run) -> int:
     return known + sum((inputs + 1) * outputs for inputs, outputs in pairwise(sizes))
 
 
-def training_seconds(run: Run) -> float:
-    """Return roughly how long one core takes over `run`, without its curve."""
-    size = max(1.0, (1 + weight_count(run) / _USUAL_WEIGHTS) / 2)
+def training_seconds(run: Run, likely: bool = False) -> float:
+    """Return roughly how long one core takes over `run`, without its curve.
+
+    The cautious figure decides how many points a curve gets. The `likely` one is for announcing.
+    """
+    size = max(1.0, (1 + weight_count(run) / _USUAL_WEIGHTS) / 2) * (LIKELY_SHARE if likely else 1)
     return run.steps * run.learner.seconds_per_step(run.route, run.settings) * size
 
 

@@ -77,7 +77,7 @@ def execute(run: Run, curve: Curve, log_dir: PathLike | None, source: str | None
     """
     doing = f"Training {run.learner.name} for {run.steps:,} steps"
     with (
-        effort.job(doing, training_seconds(run) + curve.seconds) as meter,
+        effort.job(doing, training_seconds(run, likely=True) + curve.seconds) as meter,
         own_generators(),
         one_thread(),
         closing(make_logger(log_dir)) as logger,

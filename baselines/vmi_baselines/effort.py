@@ -31,6 +31,9 @@ Announce = Callable[[str, float], Any]
 
 # An estimate is rough, so work that has begun may take this many times its limit, or what was announced.
 OVERRUN = 2
+# Estimates that choose a method are cautious. Unless work has a likely estimate of its own, it is announced
+# at this share of them.
+LIKELY_SHARE = 0.7
 # The most that a score takes on unasked: for an exact cost, and for the solve that gives a gap.
 EXACT_SECONDS = SOLVE_SECONDS = 600.0
 # Past this many states no workstation holds a solve. An exact cost is then a luxury, and gets less time.
@@ -258,7 +261,8 @@ def simulated_decision_seconds(problem: Problem, runs: int, asking: float, threa
     # With updated information, every customer's demand is drawn at every stop.
     draws = problem.route.stops if problem.information == "updated" else 1
     each = asking + 3e-8 + 7e-9 * draws + 2e-10 * problem.route.layout.width
-    return 2e-5 + runs * each / threads
+    # A depot's runs may drift, and the warm-up is then made longer.
+    return (2e-5 + runs * each / threads) * (1 if problem.route.depot else LIKELY_SHARE)
 
 
 def tuning_step_seconds(route: Route) -> float:

@@ -118,7 +118,7 @@ class Learner(Method):
         from vmi_agents.planning import plan, training_seconds
 
         try:
-            return training_seconds(plan(route, self.name, self.steps, 0, "imperfect", {}))
+            return training_seconds(plan(route, self.name, self.steps, 0, "imperfect", {}), likely=True)
         except InputError:
             return math.inf
 

@@ -52,7 +52,7 @@ _SCALE = 1e4
 _SMOOTHING = 0.5
 _MOST_COLUMNS_A_CUSTOMER = 200
 # A solve starts from the last one and is then scored, and a small linear programme follows.
-_SOLVES_WORTH, _PROGRAMME_SECONDS = 1.3, 0.002
+_SOLVES_WORTH, _PROGRAMME_SECONDS = 1.3, 0.001
 
 
 @dataclass(frozen=True, eq=False)

@@ -85,18 +85,19 @@ def search_price(route: Route, start: float, trial_cost: Callable[[float], float
     return best()
 
 
-def search_seconds(route: Route) -> float:
-    """The estimated time of the search for the price on a route without a depot."""
+def search_seconds(route: Route, likely: bool = False) -> float:
+    """The cautious or the `likely` time of the search for the price, on a route without a depot."""
     if pass_work(route) > SEARCH_LIMIT:
         return 0.0
     each = LookAhead(route, price_bound(route).price).seconds_per_state * _run_count(route)
-    return PRICES_TRIED * (_WARM_UP + _CYCLES) * route.stops * (effort.TUNING_DECISION_SECONDS + each)
+    seconds = PRICES_TRIED * (_WARM_UP + _CYCLES) * route.stops * (effort.TUNING_DECISION_SECONDS + each)
+    return seconds * (effort.LIKELY_SHARE if likely else 1)
 
 
 @lru_cache(maxsize=64)
 def _best_price(route: Route) -> float:
     start, tried = price_bound(route).price, itertools.count(1)
-    with effort.job("Searching for look-ahead's price", search_seconds(route)) as meter:
+    with effort.job("Searching for look-ahead's price", search_seconds(route, likely=True)) as meter:
 
         def trial_cost(price: float) -> float:
             cost = _trial_cost(route, start - route.penalty, price)

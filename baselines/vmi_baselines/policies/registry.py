@@ -37,7 +37,7 @@ class _Baseline:
 
 
 _RULES = {
-    "look-ahead": _Baseline(LookAhead, lambda route, _: search_seconds(route)),
+    "look-ahead": _Baseline(LookAhead, search_seconds),
     "heuristic-2": _Baseline(Heuristic2, Heuristic2.seconds, _FULL_TRUCK),
     "heuristic-1": _Baseline(Heuristic1, Heuristic1.seconds, _FULL_TRUCK),
     "single-cycle": _Baseline(SingleCycle),

@@ -36,7 +36,7 @@ def test_the_published_baselines_of_standard_still_cost_the_same():
     lines = [
         line for line in PAGES["read_lines"]("standard") if line["route"] == "default" and not line["seed"]
     ]
-    assert {line["policy"] for line in lines} == set(SUITES["standard"].baselines)
+    assert {line["policy"] for line in lines} == {*SUITES["standard"].baselines, "pooled"}
     for line in lines:
         assert score(line["policy"], "default").cost == pytest.approx(float(line["cost"]), rel=1e-7)
 

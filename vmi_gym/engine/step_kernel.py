@@ -86,7 +86,7 @@ def _serve(
 ) -> None:
     """Make the drop, pay what is known of its cost, and drive to the next stop."""
     stop, loads, levels = state[0, STOP], work[0], work[1]
-    here, column, follunpaid = stops[stop], _at(LEVELS + stop), (stop + 1) % len(stops)
+    here, column, following = stops[stop], _at(LEVELS + stop), (stop + 1) % len(stops)
     truck, offset, pickups = rule.truck, rule.offset, rule.pickups
     storage, penalty, first_cost = here.storage, here.penalty, here.costs
     for k in range(len(state)):
@@ -103,13 +103,13 @@ def _serve(
         if own is not None:
             truck, penalty = own[k].truck, own[k].penalty
         rewards[k] = 0.0 - penalty * loads[k]
-        loads[k] = loads[k] if follunpaid else truck
+        loads[k] = loads[k] if following else truck
     for k in range(0 if rule.realised else len(state)):
         if own is not None:
             first_cost = own[k].costs
         rewards[k] -= costs[_at(first_cost + levels[k])]
     for k in range(len(state)):
-        state[k, LOAD], state[k, STOP], state[k, column] = loads[k], follunpaid, levels[k]
+        state[k, LOAD], state[k, STOP], state[k, column] = loads[k], following, levels[k]
 
 
 @uncounted

@@ -49,6 +49,12 @@ def checked_family(customers: int, scale: float) -> tuple[int, float]:
     return customers, scale
 
 
+def family_customer(storage: int, mean: float, variance: float, holding: float, shortage: float) -> Customer:
+    """The customer with these figures. Its demand is negative binomial if overdispersed, or else Poisson."""
+    demand = NegativeBinomial(mean, variance) if variance > mean else Poisson(mean)
+    return Customer(storage, demand, holding, shortage)
+
+
 def uniform_count(customers: int) -> int:
     """The number of uniform draws that decide a route."""
     return 6 * customers + 2
@@ -117,11 +123,7 @@ class Figures(NamedTuple):
     def route(self, row: int) -> Route:
         """One of the drawn routes."""
         truck, penalty, *by_customer = (part[row].tolist() for part in self)
-        customers = [
-            Customer(storage, NegativeBinomial(mean, variance) if variance > mean else Poisson(mean), *costs)
-            for storage, mean, variance, *costs, _ in zip(*by_customer, strict=True)
-        ]
-        return Route(truck, penalty, customers)
+        return Route(truck, penalty, [family_customer(*own) for *own, _ in zip(*by_customer, strict=True)])
 
     def survival(self, reach: int) -> Floats:
         """For drawn routes, P(D > d) by `[row, customer, d]`. Panjer's recursion gives both distributions."""

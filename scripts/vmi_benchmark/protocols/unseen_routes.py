@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from vmi_gym import Customer, NegativeBinomial, Poisson, Route
+from vmi_gym import Route
+from vmi_gym.route_family import family_customer
 
 PATH = Path(__file__).with_suffix(".json")
 
@@ -44,8 +45,4 @@ def stored_sets() -> dict[str, list[StoredRoute]]:
 
 
 def route_from(line: Mapping[str, Any]) -> Route:
-    customers = [
-        Customer(storage, NegativeBinomial(mean, variance) if variance > mean else Poisson(mean), *costs)
-        for storage, mean, variance, *costs in line["customers"]
-    ]
-    return Route(line["truck"], line["penalty"], customers)
+    return Route(line["truck"], line["penalty"], [family_customer(*own) for own in line["customers"]])

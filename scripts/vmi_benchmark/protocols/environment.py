@@ -1,7 +1,7 @@
 """What the protocols share that keep the demand from a method, and give it an environment."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -9,15 +9,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from vmi_baselines.policy import Observations, check_policy
+from vmi_baselines.policy import Act, check_policy
 from vmi_baselines.policy.environment import own_environment
 from vmi_baselines.policy.layers import below, is_a, is_passive, layers
 from vmi_baselines.problem import Problem
 from vmi_benchmark.protocols.base import EvaluationProtocol
 from vmi_gym import Customer, Demand, Depot, InputError, Route
 from vmi_gym.layout import Layout
-
-Act = Callable[[Observations], Observations]
 
 
 @dataclass(frozen=True)

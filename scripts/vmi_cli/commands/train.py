@@ -138,7 +138,8 @@ def _generalist(
     network.save(path)
     note(f"The network is saved in {path}. Stopping now loses only its score.")
     found = scored(network.for_route(route), Problem(route), exact=False if simulate else None)
-    figures = {key: found.to_dict()[key] for key in (*_SCORE_KEYS, "notes")}
+    in_full = found.to_dict()
+    figures = {key: in_full[key] for key in (*_SCORE_KEYS, "notes")}
     made = {"algo": "generalist", "seed": seed, "steps": network.steps, "seconds": seconds, "out": path}
     trained = f"Trained generalist (model-based) on drawn routes: {network.steps:,} steps in {seconds:.1f} s"
     return figures | made, [trained, *cost_lines(found, cases), *found.notes, f"Saved in {path}"]
